@@ -1,0 +1,26 @@
+# Needs only Python 3.11+ and make. uv is installed under .tools, the rest from uv.lock into .venv.
+PYTHON ?= python3
+UV_VERSION := 0.13.15
+UV := .tools/bin/uv
+RUN := $(UV) run --locked --python .tools/bin/python
+
+.PHONY: demo test lint wheel
+
+demo: $(UV)
+	$(RUN) --no-dev thermogate demo $(ARGS)
+
+test: $(UV)
+	$(RUN) pytest $(ARGS)
+
+lint: $(UV)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(RUN) lint-imports
+
+wheel: $(UV)
+	$(UV) build --wheel --python .tools/bin/python
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/python -m pip install --quiet uv==$(UV_VERSION)

@@ -1,0 +1,1 @@
+"""Emulated houses, thermostats and networks: the ground truth for testing a gateway."""

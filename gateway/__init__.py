@@ -1,0 +1,1 @@
+"""Thermogate: a fleet of air conditioners as a battery for the grid."""

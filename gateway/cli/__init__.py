@@ -1,0 +1,46 @@
+"""The `thermogate` command. Each public module here is one subcommand: its `command` function."""
+
+import importlib
+import pkgutil
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from gateway.errors import InputError, RunError
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"thermogate {version('thermogate')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Run a fleet of air conditioners as a battery for the grid. Start with `thermogate demo`."""
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run one subcommand, importing only that one."""
+    args = sys.argv[1:] if args is None else args
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+    )
+    names = [m.name for m in pkgutil.iter_modules(__path__) if not m.name.startswith("_")]
+    for name in args[:1] if args and args[0] in names else names:
+        app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+    try:
+        app(args, prog_name="thermogate")
+    except (InputError, RunError, OSError) as error:
+        for line in str(error).splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

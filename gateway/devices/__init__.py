@@ -1,0 +1,1 @@
+"""Links to thermostats, and the profiles that describe them."""

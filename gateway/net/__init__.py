@@ -1,0 +1,1 @@
+"""Transport that the device links and the upstream side share."""

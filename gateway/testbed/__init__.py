@@ -1,0 +1,1 @@
+"""Joins the gateway to the emulator, and judges the result."""
