@@ -1,0 +1,32 @@
+"""The `[control]` section of the config."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    """How the cycle behaves."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    period_s: float = Field(default=2.0, ge=0.1, le=300, description="Time between cycles.")
+    strategy: Literal["predictive", "paper"] = Field(
+        default="predictive",
+        description="`paper` is the paper's plain priority stack, still behind the guard.",
+    )
+    lead: bool = Field(default=True, description="Lead the signal to cancel the command delay.")
+    observe_only: bool = Field(default=False, description="Estimate and report; send nothing.")
+    stale_s: float = Field(
+        default=200.0, gt=0, description="A unit that is silent for this long is excluded."
+    )
+    command_ttl_s: float = Field(
+        default=40.0, ge=1, le=600, description="A command expires this long after it is sent."
+    )
+    clusters: int = Field(default=3, ge=1, le=20, description="Batteries in the status.")
+    max_starts_per_hour: int | None = Field(
+        default=None, ge=1, le=60, description="Dispatch takes no unit beyond this many starts."
+    )
+    max_simultaneous_starts: int | None = Field(
+        default=None, ge=1, description="The most starts that are commanded within one period."
+    )

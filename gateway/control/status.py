@@ -1,0 +1,98 @@
+"""The status message. What is not known yet is None."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Mode = Literal["idle", "tracking", "releasing", "observing", "suspended"]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class BatteryStatus(_Part):
+    """A generalised battery: signals within these limits."""
+
+    capacity_kwh: float
+    n_minus_kw: float
+    n_plus_kw: float
+    alpha_per_h: float
+
+
+class ClusterStatus(BatteryStatus):
+    """The sufficient battery of one cluster."""
+
+    units: int
+    soc: float | None
+
+
+class Batteries(_Part):
+    """Theorem 1's batteries, over the units that take part and can cycle."""
+
+    sufficient: BatteryStatus
+    necessary: BatteryStatus
+    clusters: list[ClusterStatus]
+    reason: str | None = Field(default=None, description="Why units are left out, if any are.")
+
+
+class Hold(_Part):
+    """The change in power that can be kept up for `duration_s`."""
+
+    duration_s: float
+    more_kw: float
+    less_kw: float
+
+
+class Headroom(_Part):
+    """How far the fleet's power can move from where it is."""
+
+    more_kw: float = Field(description="Promised increase, if asked now.")
+    less_kw: float = Field(description="Promised decrease, if asked now.")
+    mu_plus_kw: float = Field(description="Theorem 3's upward limit; it can be negative.")
+    mu_minus_kw: float = Field(description="Theorem 3's downward limit; it can be negative.")
+    hold: list[Hold] = []
+
+
+class UnitCounts(_Part):
+    """Every unit is in exactly one of the five groups."""
+
+    total: int
+    available_on: int
+    locked_on: int
+    available_off: int
+    locked_off: int
+    excluded: int
+
+
+class Network(_Part):
+    """How commands fare, as measured."""
+
+    delay_s: float | None
+    loss: float | None = Field(description="The share of commands that do not take effect.")
+    in_flight: int
+    sent: int
+    confirmed: int
+    given_up: int
+
+
+class FleetStatus(_Part):
+    """The fleet as one battery."""
+
+    mode: Mode
+    power_kw: float | None
+    power_source: Literal["meter", "units", "estimate"] = Field(
+        default="estimate", description="A meter, the units' own readings, or rated power."
+    )
+    baseline_kw: float | None = Field(description="What the fleet would draw if left alone.")
+    target_kw: float | None
+    limited: bool = Field(default=False, description="The target is beyond the fleet's reach.")
+    shortfall_kw: float = Field(default=0.0, description="Target less the power within reach.")
+    soc: float | None = Field(description="1 with every room at its cold edge, 0 at the warm.")
+    energy_kwh: float | None = Field(description="Cooling stored beyond the setpoints.")
+    ambient_c: float | None = None
+    battery: Batteries
+    headroom: Headroom
+    units: UnitCounts
+    exclusions: dict[str, int] = Field(default={}, description="Excluded units, by reason.")
+    commands: Network | None = None
