@@ -1,0 +1,98 @@
+"""The physics of a fleet of houses, stepped together."""
+
+from typing import Protocol
+
+import numpy as np
+
+from firmware_sim.arrays import Bools, Floats
+from firmware_sim.conditions import Realism
+from firmware_sim.specs import Specs
+
+RATED_AMBIENT_C = 32.0
+
+
+class Houses(Protocol):
+    """What the plant needs of a house model."""
+
+    air_c: Floats  # what the occupant feels
+    sensed_c: Floats  # what the thermostat feels
+
+    def step(self, cooling: Bools, ambient_c: float, step_s: float) -> None:
+        """Move on by one step, with the marked compressors cooling."""
+
+    def running_kw(self, ambient_c: float) -> Floats:
+        """What each compressor draws while it runs."""
+
+    def duty(self, ambient_c: float) -> Floats:
+        """The share of the time that each compressor must run to hold its setpoint."""
+
+
+class FirstOrderHouses:
+    """The paper's equation (1), solved exactly over each step."""
+
+    def __init__(self, specs: Specs, air_c: Floats) -> None:
+        self.air_c = self.sensed_c = air_c
+        self._specs = specs
+        self._pull_c = specs.r_c_per_kw * specs.cop * specs.rated_kw
+        self._tau_s = 3600 * specs.r_c_per_kw * specs.c_kwh_per_c
+
+    def step(self, cooling: Bools, ambient_c: float, step_s: float) -> None:
+        settles_c = ambient_c - self._pull_c * cooling
+        self.air_c = settles_c + (self.air_c - settles_c) * np.exp(-step_s / self._tau_s)
+        self.sensed_c = self.air_c
+
+    def running_kw(self, ambient_c: float) -> Floats:
+        return self._specs.rated_kw
+
+    def duty(self, ambient_c: float) -> Floats:
+        return np.clip((ambient_c - self._specs.setpoint_c) / self._pull_c, 0, 1)
+
+
+class RealisticHouses:
+    """Air coupled to a slow mass, a lagging sensor, wandering gains, weather-dependent machines."""
+
+    def __init__(
+        self, specs: Specs, air_c: Floats, realism: Realism, rng: np.random.Generator
+    ) -> None:
+        def varied(value: float) -> Floats:
+            return value * rng.uniform(0.7, 1.3, len(specs))
+
+        self.air_c, self.sensed_c = air_c, air_c.copy()
+        self._specs, self._realism, self._rng = specs, realism, rng
+        self._mass_c = specs.setpoint_c.copy()
+        self._air_kj_per_c = 3600 * specs.c_kwh_per_c * realism.air_share
+        self._mass_kj_per_c = 3600 * specs.c_kwh_per_c * varied(realism.mass_share)
+        self._coupling_kw_per_c = varied(realism.coupling_kw_per_c)
+        self._lag_s = varied(realism.sensor_lag_s)
+        self._gain_kw = realism.gain_kw * rng.standard_normal(len(specs))
+        self._gain_age_s = 0.0
+
+    def step(self, cooling: Bools, ambient_c: float, step_s: float) -> None:
+        self._wander(step_s)
+        from_mass_kw = self._coupling_kw_per_c * (self._mass_c - self.air_c)
+        heat_kw = (ambient_c - self.air_c) / self._specs.r_c_per_kw + self._gain_kw + from_mass_kw
+        heat_kw -= self._cooling_kw(ambient_c) * cooling
+        self.air_c += heat_kw * step_s / self._air_kj_per_c
+        self._mass_c -= from_mass_kw * step_s / self._mass_kj_per_c
+        self.sensed_c += (self.air_c - self.sensed_c) * step_s / np.maximum(self._lag_s, step_s)
+
+    def running_kw(self, ambient_c: float) -> Floats:
+        scale = 1 + self._realism.power_per_c * (ambient_c - RATED_AMBIENT_C)
+        return self._specs.rated_kw * scale
+
+    def duty(self, ambient_c: float) -> Floats:
+        load_kw = (ambient_c - self._specs.setpoint_c) / self._specs.r_c_per_kw + self._gain_kw
+        return np.clip(load_kw / self._cooling_kw(ambient_c), 0, 1)
+
+    def _cooling_kw(self, ambient_c: float) -> Floats:
+        scale = 1 + self._realism.cooling_per_c * (ambient_c - RATED_AMBIENT_C)
+        return self._specs.rated_kw * self._specs.cop * scale
+
+    def _wander(self, step_s: float) -> None:
+        """Gains are an Ornstein-Uhlenbeck process, drawn anew every ten seconds."""
+        self._gain_age_s += step_s
+        if self._gain_age_s >= 10:
+            kept = np.exp(-self._gain_age_s / self._realism.gain_memory_s)
+            fresh = self._realism.gain_kw * self._rng.standard_normal(len(self._gain_kw))
+            self._gain_kw = kept * self._gain_kw + np.sqrt(1 - kept**2) * fresh
+            self._gain_age_s = 0.0

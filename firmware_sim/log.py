@@ -1,0 +1,72 @@
+"""The plant's own record, by which a controller is judged."""
+
+from array import array
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_sim.arrays import Bools, Floats, Ints
+from firmware_sim.specs import Specs
+
+
+class Switch(NamedTuple):
+    """One start or stop of one compressor."""
+
+    time_s: float
+    unit: int
+    on: bool
+    after_s: float  # the length of the run or rest that it ended
+    commanded: bool
+    short: bool
+
+
+class Samples(NamedTuple):
+    """The fleet at each step, before that moment's switches."""
+
+    time_s: Floats
+    power_kw: Floats
+    baseline_kw: Floats  # the mean power of the fleet if left alone
+    soc: Floats
+
+
+class Log:
+    """Power, switches, short cycles and comfort. Comfort is against the occupant's own band."""
+
+    def __init__(self, specs: Specs) -> None:
+        self.switches: list[Switch] = []
+        self.short_cycles = 0
+        self.starts = np.zeros(len(specs), dtype=np.intp)
+        self._specs = specs
+        self._furthest_c = np.zeros(len(specs))
+        self._samples = array("d")
+        kwh_per_c = specs.c_kwh_per_c / specs.cop
+        self._soc_per_c = kwh_per_c / (2 * kwh_per_c @ specs.half_band_c)
+
+    @property
+    def out_of_band_c(self) -> Floats:
+        """The furthest that each room has been outside its band."""
+        return np.maximum(self._furthest_c - self._specs.half_band_c, 0)
+
+    @property
+    def samples(self) -> Samples:
+        return Samples(*np.array(self._samples).reshape(-1, len(Samples._fields)).T)
+
+    def drain(self) -> tuple[Samples, list[Switch]]:
+        """Hand over the samples and switches so far, so that a long run stays small."""
+        drained = self.samples, self.switches
+        self._samples, self.switches = array("d"), []
+        return drained
+
+    def note_step(self, now_s: float, power_kw: float, baseline_kw: float, air_c: Floats) -> None:
+        above_c = air_c - self._specs.setpoint_c
+        np.maximum(self._furthest_c, np.abs(above_c), out=self._furthest_c)
+        self._samples.extend((now_s, power_kw, baseline_kw, 0.5 - self._soc_per_c @ above_c))
+
+    def note_switches(
+        self, now_s: float, unit: Ints, on: Bools, after_s: Floats, commanded: Bools
+    ) -> None:
+        short = after_s < np.where(on, self._specs.min_off_s[unit], self._specs.min_on_s[unit])
+        self.short_cycles += int(np.count_nonzero(short))
+        self.starts[unit] += on
+        columns = (column.tolist() for column in (unit, on, after_s, commanded, short))
+        self.switches += (Switch(now_s, *row) for row in zip(*columns, strict=True))

@@ -1,0 +1,60 @@
+"""The true parameters of a fleet, and the guesses that an installer would write down."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firmware_sim.arrays import Floats
+from firmware_sim.conditions import Condition
+
+
+@dataclass(frozen=True)
+class Specs:
+    """One entry for each unit. The names are a roster's columns."""
+
+    rated_kw: Floats
+    setpoint_c: Floats
+    half_band_c: Floats
+    min_on_s: Floats
+    min_off_s: Floats
+    r_c_per_kw: Floats
+    c_kwh_per_c: Floats
+    cop: Floats
+
+    def __len__(self) -> int:
+        return len(self.rated_kw)
+
+
+def draw_specs(units: int, condition: Condition, seed: int) -> Specs:
+    """A fleet spread around the paper's Table I, with setpoints on a half-degree grid."""
+    rng = np.random.default_rng([seed, 1])
+
+    def around(value: float, spread: float) -> Floats:
+        return np.round(value * rng.uniform(1 - spread, 1 + spread, units), 3)
+
+    return Specs(
+        rated_kw=around(5.6, 0.15),
+        setpoint_c=22.5 + 0.5 * rng.integers(-2, 3, units),
+        half_band_c=np.full(units, condition.half_band_c),
+        min_on_s=np.full(units, condition.min_on_s),
+        min_off_s=np.full(units, condition.min_off_s),
+        r_c_per_kw=around(2.0, 0.15),
+        c_kwh_per_c=around(2.0, 0.2),
+        cop=around(2.5, 0.1),
+    )
+
+
+def guess_specs(specs: Specs, condition: Condition, seed: int) -> Specs:
+    """The roster for a fleet: each guess is off by up to `roster_error`, and they are biased."""
+    rng = np.random.default_rng([seed, 2])
+
+    def guess(true: Floats, low: float, high: float) -> Floats:
+        return np.round(true * (1 + condition.roster_error * rng.uniform(low, high, len(true))), 3)
+
+    return replace(
+        specs,
+        rated_kw=guess(specs.rated_kw, -0.4, 0.6),
+        r_c_per_kw=guess(specs.r_c_per_kw, -0.9, 0.5),
+        c_kwh_per_c=guess(specs.c_kwh_per_c, -0.5, 1.0),
+        cop=guess(specs.cop, -0.5, 0.4),
+    )
