@@ -1,8 +1,17 @@
 """Thermostatically controlled loads: Section II of the paper, in hours, kW and °C."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Self
 
-from gateway.model.arrays import Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gateway.model.arrays import Bools, Floats, Ints
+
+COOLING = -1.0
+"""The direction in which a running unit moves the room's temperature."""
+
+HOUR_S = 3600.0
 
 
 @dataclass(frozen=True)
@@ -15,3 +24,104 @@ class Loads:
     r_c_per_kw: Floats
     c_kwh_per_c: Floats
     cop: Floats
+
+    @classmethod
+    def of(
+        cls,
+        units: int = 1,
+        *,
+        rated_kw: ArrayLike = 5.6,
+        setpoint_c: ArrayLike = 22.5,
+        half_band_c: ArrayLike = 0.3125,
+        r_c_per_kw: ArrayLike = 2.0,
+        c_kwh_per_c: ArrayLike = 2.0,
+        cop: ArrayLike = 2.5,
+    ) -> Self:
+        """A fleet from scalars and columns, with Table I's values for whatever is not given."""
+        given = (rated_kw, setpoint_c, half_band_c, r_c_per_kw, c_kwh_per_c, cop)
+        _, *columns = np.broadcast_arrays(np.empty(units), *given)
+        loads = cls(*(np.array(column, dtype=np.float64) for column in columns))
+        for name, column in vars(loads).items():
+            if column.ndim != 1 or not np.isfinite(column).all():
+                raise ValueError(f"{name} must be a finite number, or one for each unit")
+            if name != "setpoint_c" and (column <= 0).any():
+                raise ValueError(f"{name} must be positive")
+        return loads
+
+    def __len__(self) -> int:
+        return len(self.rated_kw)
+
+    @property
+    def a_per_h(self) -> Floats:
+        """a = 1/(RC): how fast a room drifts towards the outdoor temperature."""
+        return 1 / (self.r_c_per_kw * self.c_kwh_per_c)
+
+    @property
+    def b_c_per_kwh(self) -> Floats:
+        """b = η/C: how far one kWh of electricity moves a room."""
+        return self.cop / self.c_kwh_per_c
+
+    @property
+    def capacity_kwh(self) -> Floats:
+        """Δ/b: the electricity that takes a room from its setpoint to the edge of its band."""
+        return self.half_band_c / self.b_c_per_kwh
+
+    def take(self, index: Ints | Bools | slice) -> Self:
+        """The units that `index` selects."""
+        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def nominal_power_kw(loads: Loads, ambient_c: float) -> Floats:
+    """Po, the power that holds each room at its setpoint. It may lie outside 0 to Pm."""
+    return COOLING * (loads.setpoint_c - ambient_c) / (loads.cop * loads.r_c_per_kw)
+
+
+def can_cycle(loads: Loads, ambient_c: float) -> Bools:
+    """Which units have 0 < Po < Pm, and so can draw both more and less than they need."""
+    nominal_kw = nominal_power_kw(loads, ambient_c)
+    return (nominal_kw > 0) & (nominal_kw < loads.rated_kw)
+
+
+def cycle_times_s(loads: Loads, ambient_c: float) -> tuple[Floats, Floats]:
+    """T_ON and T_OFF of the dead-band model; infinite where the far edge is never reached."""
+    nominal_kw = nominal_power_kw(loads, ambient_c)
+    edge_kw = loads.half_band_c / (loads.cop * loads.r_c_per_kw)
+
+    def crossing_s(push_kw: Floats) -> Floats:
+        never = np.full(len(loads), np.inf)
+        ratio = np.divide(push_kw + edge_kw, push_kw - edge_kw, out=never, where=push_kw > edge_kw)
+        time_constants: Floats = np.log(ratio)
+        return HOUR_S / loads.a_per_h * time_constants
+
+    return crossing_s(loads.rated_kw - nominal_kw), crossing_s(nominal_kw)
+
+
+def average_power_kw(loads: Loads, ambient_c: float) -> Floats:
+    """Pa, the mean over a cycle: 0 for a unit that never starts, Pm for one that never stops."""
+    on_s, off_s = cycle_times_s(loads, ambient_c)
+    period_s = on_s + off_s
+    never_rests = np.isfinite(off_s).astype(np.float64)
+    duty: Floats = np.divide(on_s, period_s, out=never_rests, where=np.isfinite(period_s))
+    return loads.rated_kw * duty
+
+
+def temperature_after_c(
+    loads: Loads, ambient_c: float, temp_c: Floats, power_kw: Floats, step_s: float
+) -> Floats:
+    """The continuous-power model, solved exactly over one step of constant power."""
+    settled_c = ambient_c + COOLING * loads.cop * loads.r_c_per_kw * power_kw
+    return settled_c + (temp_c - settled_c) * np.exp(-loads.a_per_h * step_s / HOUR_S)
+
+
+def band_position(loads: Loads, temp_c: Floats) -> Floats:
+    """The paper's temperature distance: −1 where a thermostat starts, +1 where it stops."""
+    return COOLING * (temp_c - loads.setpoint_c) / loads.half_band_c
+
+
+def dead_band_after(
+    loads: Loads, ambient_c: float, temp_c: Floats, on: Bools, step_s: float
+) -> tuple[Floats, Bools]:
+    """The dead-band model: temperatures after one step, and each thermostat's choice then."""
+    temp_c = temperature_after_c(loads, ambient_c, temp_c, on * loads.rated_kw, step_s)
+    position = band_position(loads, temp_c)
+    return temp_c, np.where(np.abs(position) < 1, on, position < 0)
