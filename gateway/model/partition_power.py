@@ -12,6 +12,7 @@ import numpy as np
 
 from gateway.model.arrays import Floats, Ints
 
+EXACT_UNITS = 12
 SAMPLE_UNITS = 1000
 LEAKS_TRIED = 24
 SWEEPS = 6
@@ -35,7 +36,33 @@ class PowerSearch:
         return t * np.bincount(labels, self.s)
 
     def proposals(self) -> Iterator[Ints]:
-        """Good partitions into at most 2, 3, 4, … clusters."""
+        """Good partitions into at most 2, 3, 4, … clusters; for a small fleet, the best."""
+        return self._exact() if len(self.a) <= EXACT_UNITS else self._searched()
+
+    def _exact(self) -> Iterator[Ints]:
+        """Dynamic programming over subsets, each a bit mask."""
+        n = len(self.a)
+        inside = (np.arange(1, 2**n)[:, None] >> np.arange(n)) & 1 == 1
+        leak = np.where(inside, self.q, np.inf).min(axis=1)
+        t = np.where(inside, self.reach_h(leak), np.inf).min(axis=1)
+        subset_kwh = np.append(0.0, t * (inside * self.s).sum(axis=1))
+        whole = part = np.zeros(1, np.intp)
+        for bit in 1 << np.arange(n):
+            whole = np.concatenate([whole, whole | bit, whole | bit])
+            part = np.concatenate([part, part, part | bit])
+        best = [subset_kwh]
+        while True:
+            best.append(np.zeros(2**n))
+            np.maximum.at(best[-1], whole, subset_kwh[part] + best[-2][whole ^ part])
+            labels, left = np.zeros(n, np.intp), 2**n - 1
+            for number, earlier in enumerate(reversed(best[:-1]), 1):
+                parts = part[whole == left]
+                taken = parts[np.argmax(subset_kwh[parts] + earlier[left ^ parts])]
+                labels[(taken >> np.arange(n)) & 1 == 1] = number
+                left ^= taken
+            yield _renumbered(labels)
+
+    def _searched(self) -> Iterator[Ints]:
         index, weights_kw = self._sample()
         grid = _Grid(self, index, weights_kw)
         leak, t = self._limits(np.zeros(len(self.a), np.intp))
@@ -67,8 +94,13 @@ class PowerSearch:
         labels = np.zeros(len(self.a), np.intp)
         for number, j in enumerate(np.argsort(t)):
             labels[self.reach_h(leak[j : j + 1])[0] >= t[j] * SLACK] = number
-        renumbered: Ints = np.cumsum(np.bincount(labels) > 0) - 1
-        return renumbered[labels]
+        return _renumbered(labels)
+
+
+def _renumbered(labels: Ints) -> Ints:
+    """The same partition, with no empty cluster."""
+    numbers: Ints = np.cumsum(np.bincount(labels) > 0) - 1
+    return numbers[labels]
 
 
 class _Grid:
@@ -107,7 +139,8 @@ class _Grid:
         gain = self.t * s.cumsum(axis=1) - (s * held).cumsum(axis=1)
         # Those sums charge a candidate for units that would stay in a better cluster.
         for level in np.unique(others):
-            staying_kw = (self.reach > level) @ (self.s * (others == level))
+            at = others == level
+            staying_kw = ((self.reach[:, at] > level) * self.s[at]).sum(axis=1)
             gain += staying_kw[:, None] * np.maximum(level - self.t, 0)
         ceiling = self.reach[:, others == 0].min(axis=1, initial=np.inf)
         gain[self.t > ceiling[:, None]] = -np.inf
