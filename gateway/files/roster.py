@@ -1,0 +1,202 @@
+"""The roster: one row for each unit of the fleet."""
+
+import difflib
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from gateway.control.units import DEFAULTS, Units
+from gateway.files.numbers import celsius, parse_yes_no
+from gateway.files.table import Table, header_with, open_table, write_table
+from gateway.files.text import shown
+from gateway.model.arrays import Bools, Floats
+
+VERSION = 1
+MAX_NAME_LENGTH = 512
+COLUMNS = ("id", "profile", "address", *DEFAULTS, "opt_out")
+RANGES = {
+    "rated_kw": (0.01, 500.0),
+    "setpoint_c": (-40.0, 45.0),
+    "half_band_c": (0.01, 10.0),
+    "min_on_s": (0.0, 86_400.0),
+    "min_off_s": (0.0, 86_400.0),
+    "r_c_per_kw": (0.001, 1_000.0),
+    "c_kwh_per_c": (0.001, 1_000.0),
+    "cop": (0.1, 20.0),
+}
+_FAHRENHEIT: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
+    "setpoint_c": ("setpoint_f", celsius),
+    "half_band_c": ("half_band_f", lambda f: f / 1.8),
+    "r_c_per_kw": ("r_f_per_kw", lambda f: f / 1.8),
+    "c_kwh_per_c": ("c_kwh_per_f", lambda f: f * 1.8),
+}
+_KNOWN = (*COLUMNS, *(name for name, _ in _FAHRENHEIT.values()))
+_UNIT = re.compile(r"_(c|f|k|w|kw|s|ms|secs?|seconds|m|mins?|minutes|h)$")
+_NOT_IN_TOPIC = re.compile(r"[+#\x00-\x1f\x7f-\x9f]")
+
+Check = Callable[[str, str], str | None]
+
+
+@dataclass(frozen=True)
+class Roster:
+    """The units of a fleet, and how each is reached."""
+
+    path: Path
+    units: Units
+    profiles: tuple[str, ...]
+    addresses: tuple[str, ...]
+    rows: Sequence[int]
+    opt_out: Bools
+
+
+def read_roster(
+    path: str | Path, *, need_profile: bool = True, check: Check | None = None
+) -> Roster:
+    """Reads a roster, or lists all its problems. `check(profile, address)` may add one a row."""
+    table = open_table(
+        path, header_with({"id"}), "a header with the column id", ("fleet", "roster")
+    )
+    _check_version(table)
+    _check_header(table, need_profile)
+    table.load(table.find(name) for name in _KNOWN)
+    ids = table.text(table.find("id"))
+    profiles = tuple(sys.intern(name.lower()) for name in table.text(table.find("profile")))
+    given = table.text(table.find("address"))
+    _check_ids(table, ids)
+    _check_addresses(table, ids, profiles, given, need_profile, check)
+    values = {name: _values(table, name) for name in DEFAULTS}
+    column = table.find("opt_out")
+    opt_out = np.zeros(len(table)) if column is None else table.convert(column, parse_yes_no)
+    table.finish()
+    addresses = tuple(address or id_ for address, id_ in zip(given, ids, strict=True))
+    return Roster(
+        table.path, Units.of(ids, **values), profiles, addresses, table.rows, opt_out == 1
+    )
+
+
+def write_roster(target: str | Path | TextIO, rows: Iterable[Mapping[str, object]]) -> None:
+    """Writes rows of column name to value as plain CSV, the roster's own columns first."""
+    rows = list(rows)
+    used = dict.fromkeys(name for row in rows for name in row)
+    header = [
+        name for name in COLUMNS if name in used or name == "id" or (not rows and name == "profile")
+    ]
+    header += [name for name in used if name not in COLUMNS]
+    write_table(target, header, ([row.get(name) for name in header] for row in rows))
+
+
+def _check_version(table: Table) -> None:
+    for cells in table.above:
+        stated = re.match(r"#\s*thermogate roster\s+v?(\S+)", cells[0], re.IGNORECASE)
+        if stated and stated[1].rstrip(",;") != str(VERSION):
+            raise table.error(
+                f"is a roster of version {shown(stated[1])}, and this Thermogate reads version "
+                f"{VERSION}: upgrade Thermogate"
+            )
+
+
+def _check_header(table: Table, need_profile: bool) -> None:
+    table.names = [
+        {k.replace("_", ""): k for k in _KNOWN}.get(n.replace("_", ""), n) for n in table.names
+    ]
+    if need_profile and "profile" not in table.names:
+        table.refuse(None, "needs the column profile")
+    absent = [name for name in _KNOWN if name not in table.names]
+    for name, header in zip(table.names, table.header, strict=False):
+        if name and name not in _KNOWN and (meant := _meant(name, absent)):
+            table.refuse(None, f"unknown column {shown(header)}: did you mean {meant}?")
+
+
+def _meant(name: str, absent: list[str]) -> str | None:
+    """The column that this one is probably a slip for: its unit, two letters or a few are wrong."""
+    stem = _UNIT.sub("", name)
+    near = [
+        known for known in absent if stem == _UNIT.sub("", known) or sorted(name) == sorted(known)
+    ]
+    near += difflib.get_close_matches(name, absent, 1, 0.83)
+    near += difflib.get_close_matches(name, _KNOWN, 1, 0.9)
+    return near[0] if near else None
+
+
+def _check_ids(table: Table, ids: list[str]) -> None:
+    seen: dict[str, int] = {}
+    for index, id_ in enumerate(ids):
+        if not id_:
+            table.refuse(index, "id is empty")
+        elif len(id_) > MAX_NAME_LENGTH:
+            table.refuse(index, f"id {shown(id_)} is longer than {MAX_NAME_LENGTH} characters")
+        elif (first := seen.setdefault(id_, index)) != index:
+            table.refuse(index, f"duplicate id {shown(id_)}, first in row {table.rows[first]}")
+
+
+def _check_addresses(
+    table: Table,
+    ids: list[str],
+    profiles: Sequence[str],
+    given: list[str],
+    need_profile: bool,
+    check: Check | None,
+) -> None:
+    seen: dict[str, int] = {}
+    need_cell = need_profile and "profile" in table.names
+    for index, (id_, profile, own) in enumerate(zip(ids, profiles, given, strict=True)):
+        if need_cell and not profile:
+            table.refuse(index, "profile is empty")
+        address = own or id_
+        if not address or not (own or need_profile):
+            continue
+        first = seen.setdefault(_device(address), index)
+        if first != index and (own or ids[first] != id_):
+            table.refuse(
+                index, f"duplicate address {shown(address)}, first in row {table.rows[first]}"
+            )
+        if len(own) > MAX_NAME_LENGTH:
+            table.refuse(index, f"address {shown(own)} is longer than {MAX_NAME_LENGTH} characters")
+        elif "://" not in address and (bad := _NOT_IN_TOPIC.search(address)):
+            kind = "the topic wildcard" if bad[0] in "+#" else "the control character"
+            hint = "" if own else "; the id stands for an empty address, so give one"
+            table.refuse(index, f"address {shown(address)} holds {kind} {bad[0]!r}{hint}")
+        elif check and profile and (problem := check(profile, address)):
+            table.refuse(index, problem)
+
+
+def _device(address: str) -> str:
+    """An address without what can differ between two spellings of one Modbus device."""
+    if not address.startswith("modbus"):
+        return address
+    link, _, query = address.partition("?")
+    unit = re.search(r"(?:^|&)unit=0*(\d+)", query)
+    link = link if ":///" in link else link.lower().rstrip("/").removesuffix(":502")
+    return f"{link}?{unit[1] if unit else query}"
+
+
+def _values(table: Table, name: str) -> Floats:
+    """One numeric column, from its °C or its °F form, and NaN where neither is given."""
+    values = np.full(len(table), np.nan)
+    low, high = RANGES[name]
+    other, convert = _FAHRENHEIT.get(name, (None, celsius))
+    for spelled in filter(None, (name, other)):
+        if (column := table.find(spelled)) is None:
+            continue
+        raw = table.numbers(column)
+        new = raw if spelled == name else convert(raw)
+        wrong = (new < low) | (new > high)
+        if spelled == "setpoint_c":
+            swapped = (raw > high) & (raw < 110)
+            table.refuse_cells(swapped, column, "looks like Fahrenheit: name the column setpoint_f")
+            wrong &= ~swapped
+        elif spelled == "setpoint_f":
+            swapped = (raw >= 15) & (raw < 32)
+            table.refuse_cells(swapped, column, "looks like Celsius: name the column setpoint_c")
+        elif spelled == "rated_kw":
+            table.refuse_cells(raw > high, column, f"is above {high:g} kW: is it in watts?")
+            wrong &= raw < high
+        table.refuse_cells(wrong, column, f"is outside the range of {name}, {low:g} to {high:g}")
+        table.refuse_cells(np.abs(new - values) > 0.06, column, f"disagrees with {name}: give one")
+        values = np.where(np.isnan(values), new, values)
+    return values

@@ -1,0 +1,212 @@
+"""Regulation signals: recorded ones, in a long or in PJM's wide layout, and a synthetic one."""
+
+import logging
+import math
+import re
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gateway.errors import InputError
+from gateway.files import times
+from gateway.files.table import Table, column_name, header_with, open_table
+from gateway.files.text import shown
+from gateway.files.times import DAY_S, clock_text
+from gateway.model.arrays import Bools, Floats, Ints
+
+_PRODUCTS = (("dynamic", "regd", "reg_d"), ("traditional", "rega", "reg_a"))
+_VALUE_NAMES = ("signal", *_PRODUCTS[0], "value", "regulation", *_PRODUCTS[1])
+_ROUNDING = 0.005  # how far beyond ±1 a value is still taken for ±1
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A market's signal from -1 to 1, where positive asks for less consumption."""
+
+    time_s: Floats  # from 0 at the first sample
+    value: Floats
+    clock_s: float = 0.0  # the first sample's time of day
+    skip_s: float = math.inf  # the time of day at which clocks jumped an hour forward
+    end_s: float | None = None
+
+    @property
+    def duration_s(self) -> float:
+        """The length, with the last sample held for one usual step."""
+        if self.end_s is not None:
+            return self.end_s
+        steps = np.diff(self.time_s)
+        return float(self.time_s[-1] + (np.median(steps) if len(steps) else 0))
+
+    def at(self, time_s: ArrayLike) -> Floats:
+        """The latest sample at each time; the first before the start, the last after the end."""
+        index = np.searchsorted(self.time_s, np.asarray(time_s) + 1e-6, side="right") - 1
+        return self.value[np.maximum(index, 0)]
+
+    def window(self, start: str | None = None, minutes: float | None = None) -> "Signal":
+        """The part from a time of day such as `02:30`, by default from the start and to the end."""
+        from_s = 0.0 if start is None else self._elapsed_s(start)
+        left_s = self.duration_s - from_s
+        length_s = left_s if minutes is None else minutes * 60
+        if not length_s > 0:
+            raise InputError(f"the length must be more than 0 minutes, not {minutes}")
+        if length_s > left_s + 1e-6:
+            raise InputError(
+                f"the signal has {left_s / 60:g} minutes from {clock_text(self._clock_s(from_s))}, "
+                f"not the {minutes:g} minutes asked for"
+            )
+        inside = self.time_s[(self.time_s > from_s) & (self.time_s < from_s + length_s)]
+        time_s = np.concatenate([[from_s], inside])
+        clock_s = self._clock_s(from_s) % DAY_S
+        skip_s = self.skip_s if clock_s < self.skip_s else math.inf
+        return Signal(time_s - from_s, self.at(time_s), clock_s, skip_s, length_s)
+
+    def _clock_s(self, elapsed_s: float) -> float:
+        clock_s = self.clock_s + elapsed_s
+        return clock_s + 3600 * (clock_s >= self.skip_s)
+
+    def _elapsed_s(self, start: str) -> float:
+        day, clock_s, _ = times.split_time(start.strip())
+        if day or clock_s is None:
+            raise InputError(f"the start {shown(start)} is not a time of day such as 02:30")
+        if self.skip_s <= clock_s < self.skip_s + 3600:
+            raise InputError(f"the signal has no {start}: clocks went forward over that hour")
+        elapsed_s = clock_s - self.clock_s - 3600 * (clock_s >= self.skip_s)
+        elapsed_s += DAY_S * (elapsed_s < 0)
+        if elapsed_s >= self.duration_s:
+            raise InputError(
+                f"the signal runs from {clock_text(self.clock_s)} to "
+                f"{clock_text(self._clock_s(self.duration_s))}, so it cannot start at {start}"
+            )
+        return elapsed_s
+
+
+def read_signal(
+    path: str | Path, day: str | date | None = None, sheet: str | None = None
+) -> Signal:
+    """Reads one signal. `sheet` names a workbook's sheet or a column: by default RegD's."""
+    name = (sheet or "dynamic").strip().lower()
+    names = next((names for names in _PRODUCTS if name in names), (name,))
+    table = open_table(path, _find_header, "a column of times and a column of values", names)
+    clock = times.time_columns(table) or [0]
+    others = [c for c in range(len(table.names)) if c not in clock]
+    days = {
+        c: text for c in others if any(times.readings(text := times.split_time(table.header[c])[0]))
+    }
+    column = _day_column(table, days, day) if days else _value_column(table, others, sheet, names)
+    if sheet and not {table.sheet.lower(), table.names[column]} & {*names, column_name(name)}:
+        raise table.error(f"has no sheet or column {shown(sheet)}")
+    table.load([*clock, column])
+    when, value = times.read_times(table, clock), table.numbers(column)
+    used = np.isfinite(value)
+    if days:
+        used &= ~(when.seconds >= DAY_S) | (not when.clocked) | when.dated  # the next midnight
+    elif day is not None:
+        used &= _on_day(table, when, day)
+    table.refuse_cells(
+        used & (np.abs(value) > 1 + _ROUNDING), column, "is outside -1 to 1: divide by the capacity"
+    )
+    rows = times.in_order(table, when.seconds, clock[-1], used)
+    table.finish()
+    if len(rows) < 2:
+        raise table.error(f"{table.label(column)} needs at least two values")
+    seconds, skip_s = when.seconds[rows], math.inf
+    if len(holes := np.flatnonzero(np.abs(np.diff(rows)) > 1)):
+        seconds, skip_s = _close_holes(table, seconds, holes, when.clocked)
+    clock_s = float(seconds[0] % DAY_S) if when.clocked else 0.0
+    return Signal(seconds - seconds[0], np.clip(value[rows], -1, 1), clock_s, skip_s)
+
+
+def _find_header(rows: list[list[str]]) -> int | None:
+    """A header that names its time column, or else the row above the first time and number."""
+    at = header_with(times.TIME_NAMES)(rows)
+    if at is not None and len(rows[at]) > 1:
+        return at
+    for at, cells in enumerate(rows):
+        if len(cells) > 1 and re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cells[1]):
+            clocked = times.split_time(cells[0])[1] is not None
+            if clocked or re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", cells[0]):
+                return at - 1
+    return None
+
+
+def _value_column(
+    table: Table, others: list[int], sheet: str | None, names: tuple[str, ...]
+) -> int:
+    column = table.find(*map(column_name, names if sheet else ()), *_VALUE_NAMES)
+    if column is not None:
+        return column
+    named = [c for c in others if table.names[c]] or others
+    if len(named) != 1:
+        found = ", ".join(table.label(c) for c in named[:10])
+        raise table.error(f"name the column that holds the signal `signal`; there are: {found}")
+    return named[0]
+
+
+def _day_column(table: Table, days: dict[int, str], day: str | date | None) -> int:
+    texts = list(days.values())
+    span = f"{len(texts)} days, {texts[0]} to {texts[-1]}" if len(texts) > 1 else texts[0]
+    if day is None:
+        if len(days) > 1:
+            raise table.error(f"holds {span}: choose one with --day")
+        return next(iter(days))
+    matches = [column for column, text in days.items() if text == day]
+    if not matches:
+        dates, doubt = times.resolve_dates(texts)
+        if doubt:
+            raise table.error(doubt)
+        wanted = times.choose_day(day, dates.values())
+        matches = [column for column, text in days.items() if wanted and dates.get(text) == wanted]
+    if len(matches) != 1:
+        raise table.error(f"has {len(matches) or 'no'} columns for the day {day}; it holds {span}")
+    return matches[0]
+
+
+def _on_day(table: Table, when: times.Times, day: str | date) -> Bools:
+    table.finish()
+    if not when.dated:
+        raise table.error("has no dates, so --day cannot choose one")
+    if when.doubt:
+        raise table.error(when.doubt)
+    days = times.days_of(when.seconds)
+    if (wanted := times.choose_day(day, days)) is None:
+        raise table.error(f"has no day {day}; it runs from {days[0]} to {days[-1]}")
+    start_s = times.day_start_s(wanted)
+    return (when.seconds >= start_s) & (when.seconds < start_s + DAY_S)
+
+
+def _close_holes(table: Table, seconds: Floats, holes: Ints, clocked: bool) -> tuple[Floats, float]:
+    """Drops the hour that a spring clock change leaves empty; other holes hold the last value."""
+    step_s = float(np.median(np.diff(seconds)))
+    empty_s = seconds[holes + 1] - seconds[holes] - step_s
+    from_s = (seconds[holes] + step_s) % DAY_S
+    spring = (
+        clocked & (np.abs(empty_s - 3600) <= 2 * step_s) & (np.abs(from_s - 7200) <= 2 * step_s)
+    )
+    if (held_s := empty_s[~spring].sum()) > 0:
+        log.warning("%s: %g s have no value; the value before is held", table.path, held_s)
+    if not spring.any():
+        return seconds, math.inf
+    after = np.arange(len(seconds)) > holes[spring][0]
+    return seconds - after * empty_s[spring][0], 7200.0
+
+
+def synthetic_signal(minutes: float, seed: int = 0) -> Signal:
+    """A signal like PJM's RegD, every 2 s. A longer one with the same seed starts the same."""
+    step_s, settle = 2.0, 900
+    count = max(2, math.ceil(minutes * 60 / step_s))
+    noise = np.random.default_rng([seed % 2**63, 0x5E6D]).standard_normal(settle + count)
+    slow = fast = smooth = stored = 0.0
+    values = []
+    for kick in noise.tolist():
+        slow += -slow * step_s / 220 + 0.1 * kick
+        fast += (slow - fast) * step_s / 14
+        smooth += (fast - smooth) * step_s / 8
+        value = min(1.0, max(-1.0, smooth - stored / 900))  # pays back the energy it has taken
+        stored += value * step_s
+        values.append(value)
+    return Signal(np.arange(count, dtype=float) * step_s, np.array(values[settle:]))

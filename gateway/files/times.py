@@ -1,0 +1,266 @@
+"""Dates and times as people and spreadsheets spell them."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from gateway.errors import InputError
+from gateway.files.numbers import MISSING
+from gateway.files.table import Table
+from gateway.files.text import shown
+from gateway.model.arrays import Bools, Floats, Ints
+
+DAY_S = 86_400
+EPOCH = date(1970, 1, 1)
+
+_SCALES = {
+    f"{stem}{unit}": scale
+    for stem in ("time_", "t_", "elapsed_")
+    for unit, scale in {"s": 1, "sec": 1, "ms": 0.001, "min": 60, "h": 3600}.items()
+} | {"seconds": 1, "second": 1, "minutes": 60, "minute": 60, "hours": 3600, "hour": 3600}
+TIME_NAMES = (
+    *("time", "timestamp", "datetime", "date_time", "time_stamp", "local_time", "time_utc"),
+    *("datetime_beginning_ept", "datetime_beginning_utc", "logdate", "log_date", "ts", "t"),
+    *_SCALES,
+    "date",
+)
+
+_MONTHS = "january february march april may june july august september october november december"
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+_CLOCK = re.compile(
+    r"(?:^|(?<=[\sT_]))(\d{1,4})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))\s*"
+    r"(?:([ap])\.?m\.?)?\s*(?:(z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?|[ecmp][sdp]t)$",
+    re.IGNORECASE | re.ASCII,
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
+
+
+@dataclass(frozen=True)
+class Times:
+    """A time column in seconds, NaN where it is empty or refused."""
+
+    seconds: Floats  # from 1970 on the file's own clock if dated, else from midnight or a start
+    dated: bool
+    clocked: bool  # the seconds tell the time of day
+    doubt: str | None = None  # why the one date in the file may be another; durations are sure
+
+
+@lru_cache(maxsize=4096)
+def readings(text: str) -> tuple[date | None, date | None]:
+    """A date read month first and day first. The two are equal where the spelling decides."""
+    text = _WEEKDAY.sub("", text.strip().lower())
+    if re.fullmatch(r"\d{8}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.split(r"[\s,./-]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text).strip(" ,."))
+    if len(parts) != 3 or len(text) > 40:
+        return None, None
+    a, b, c = parts
+    if len(a) == 4 and a.isdigit():
+        return (_date(a, b, c),) * 2
+    if a.isalpha():
+        return (_date(c, a, b),) * 2
+    if b.isalpha() or "." in text:
+        return (_date(c, b, a),) * 2
+    return _date(c, a, b), _date(c, b, a)
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    try:
+        named = [len(month) > 2 and name.startswith(month) for name in _MONTHS.split()]
+        century = {2: 2000 if int(year) < 70 else 1900, 4: 0}[len(year)]
+        return date(
+            int(year) + century, named.index(True) + 1 if any(named) else int(month), int(day)
+        )
+    except (ValueError, KeyError, OverflowError):
+        return None
+
+
+def split_time(text: str) -> tuple[str, float | None, float | None]:
+    """The date's text, the seconds since midnight and the zone's offset, each where given."""
+    match = _CLOCK.search(text) if len(text) < 80 else None
+    if not match:
+        return text, None, None
+    hour, minute, second, half, utc, sign, zone_h, zone_min = match.groups()
+    hours, minutes, seconds = int(hour), int(minute or 0), float((second or "0").replace(",", "."))
+    day = text[: match.start()].rstrip(" Tt_,\xa0")
+    if minutes > 59 or seconds >= 61 or (half and hours > 12) or (day and hours > 24):
+        return text, None, None
+    if half:
+        hours = hours % 12 + 12 * (half.lower() == "p")
+    offset = 0.0 if utc else None
+    if sign:
+        offset = float(f"{sign}1") * (int(zone_h) * 3600 + int(zone_min or 0) * 60)
+    return day, hours * 3600 + minutes * 60 + seconds, offset
+
+
+def resolve_dates(texts: Iterable[str]) -> tuple[dict[str, date], str | None]:
+    """The dates of one file in one order of day and month, and a doubt if nothing decides it."""
+    both = {text: readings(text) for text in texts}
+    orders = [{t: day for t, pair in both.items() if (day := pair[i])} for i in (0, 1)]
+    if orders[0] == orders[1] or len(orders[0]) != len(orders[1]):
+        return max(orders, key=len), None
+    # A log runs from one day into the next, never from 1 February into 1 March.
+    numbers = [{day.toordinal() for day in order.values()} for order in orders]
+    runs = [any(number + 1 in days for number in days) for days in numbers]
+    if runs[0] != runs[1]:
+        return orders[runs[1]], None
+    text = next(t for t, (first, second) in both.items() if first != second)
+    return orders[0], (
+        f"the date {shown(text)} could be month first or day first: write dates as YYYY-MM-DD"
+    )
+
+
+def day_start_s(day: date) -> float:
+    """A day's midnight in the seconds of `Times`."""
+    return float((day - EPOCH).days * DAY_S)
+
+
+def day_at(seconds: float) -> date:
+    """The day that holds these seconds of `Times`."""
+    return EPOCH + timedelta(days=seconds // DAY_S)
+
+
+def clock_text(seconds: float) -> str:
+    """Seconds since midnight as `02:30`, with the seconds where there are any."""
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
+
+
+def time_columns(table: Table) -> list[int]:
+    """The column of times, after that of dates where the two are apart."""
+    time, day = table.find(*TIME_NAMES), table.find("date")
+    if time is None:
+        return []
+    return [day, time] if day is not None and table.names[time] in ("time", "hour") else [time]
+
+
+def read_times(table: Table, columns: list[int]) -> Times:
+    """The times in a column, or in a column of dates and one of times."""
+    column = columns[-1]
+    cells = table.cells[column]
+    if len(columns) == 2:
+        days = table.cells[columns[0]]
+        cells = [_joined(day, cell) for day, cell in zip(days, cells, strict=True)]
+    sample = [cell for cell in cells[:50] if cell]
+    if 2 * sum(":" in cell or any(readings(cell)) for cell in sample) > len(sample) and (
+        len(columns) == 2 or table.names[column] not in _SCALES or ":" in "".join(sample)
+    ):
+        return _from_text(table, cells)
+    return _from_numbers(table, column)
+
+
+def _joined(day: str, time: str) -> str:
+    if len(time) > 15 and split_time(time)[0]:
+        return time
+    hour = f"{time}:00" if time.isdigit() and len(time) < 3 else time
+    return f"{day.removesuffix(' 00:00:00')} {hour}".strip()
+
+
+def _from_numbers(table: Table, column: int) -> Times:
+    values = table.numbers(column)
+    table.refuse_cells(np.abs(values) > 1e14, column, "is not a time")
+    values[np.abs(values) > 1e14] = np.nan
+    known = values[np.isfinite(values)]
+    scale = _SCALES.get(table.names[column])
+    if scale is None and len(known) > 1:
+        step, low, high = np.median(np.abs(np.diff(known))), known.min(), known.max()
+        serial, fraction = low > 20_000 and high < 80_000, low >= 0 and high <= 1
+        if 0 < step < 0.05 and (serial or fraction):  # a spreadsheet's days
+            start = day_start_s(_SPREADSHEET_EPOCH) if serial else 0
+            return Times(np.round(values * DAY_S) + start, dated=bool(serial), clocked=True)
+        scale = 0.001 if low > 1e11 else 1
+    values = values * (scale or 1)
+    known = values[np.isfinite(values)]
+    unix = bool(len(known) and known.min() > 5e8 and known.max() < 5e9)
+    return Times(values, dated=unix, clocked=unix)
+
+
+def _from_text(table: Table, cells: list[str]) -> Times:
+    clocks, offsets = np.full((2, len(cells)), np.nan)
+    texts: dict[str, int] = {"": 0}
+    which = np.zeros(len(cells), dtype=int)
+    for index, cell in enumerate(cells):
+        if cell:
+            text, clock, offsets[index] = split_time(cell)
+            clocks[index], which[index] = clock or 0, texts.setdefault(text, len(texts))
+    dates, doubt = resolve_dates(texts)
+    if doubt and len(set(dates.values())) > 1:
+        raise table.error(doubt)
+    # A spreadsheet shows a time with no date, and the midnight after it, on a day around 1900.
+    real = {text: day_start_s(day) for text, day in dates.items() if day.year > 1904}
+    starts = real or dict.fromkeys(["", *dates], 0.0)
+    seconds = clocks + np.array([starts.get(text, math.nan) for text in texts])[which]
+    for index in np.flatnonzero(np.isnan(seconds) & ~np.isnan(clocks)).tolist():
+        table.refuse(index, f"{shown(cells[index])} is not a time such as 2020-07-22 14:30:00")
+    known = np.flatnonzero(np.isfinite(seconds))
+    if not real:
+        seconds[known[1:]] += DAY_S * np.cumsum(np.diff(seconds[known]) < -DAY_S / 2)
+    if (zoned := np.isfinite(offsets)).any():
+        seconds[zoned] -= offsets[zoned] - offsets[zoned][0]
+    return Times(seconds, dated=bool(real), clocked=True, doubt=doubt)
+
+
+def _timed_rows(table: Table, seconds: Floats, column: int, used: Bools) -> Ints:
+    for index in np.flatnonzero(used & np.isnan(seconds)).tolist():
+        if table.cells[column][index].lower() in MISSING:
+            table.refuse(index, "has no time")
+    return np.flatnonzero(used & np.isfinite(seconds))
+
+
+def sorted_rows(table: Table, seconds: Floats, column: int, used: Bools) -> Ints:
+    """The used rows by time. Where a time repeats, as clocks go back, the first row stands."""
+    rows = _timed_rows(table, seconds, column, used)
+    _, firsts = np.unique(seconds[rows], return_index=True)
+    if len(firsts) < 0.6 * len(rows):
+        raise table.error("most times repeat: give one series, with the date and time of each row")
+    return rows[firsts]
+
+
+def in_order(table: Table, seconds: Floats, column: int, used: Bools) -> Ints:
+    """The used rows from first to last. Times must rise, or fall throughout."""
+    rows = _timed_rows(table, seconds, column, used)
+    steps = np.diff(seconds[rows])
+    if len(steps) and (steps < 0).all():
+        return rows[::-1]
+    if len(steps) > 1 and (steps == 0).mean() >= 0.5:
+        raise table.error(
+            f"most times repeat, as in row {table.rows[rows[1:][steps == 0][0]]}: "
+            "a spreadsheet may have saved them without their seconds"
+        )
+    for index in rows[1:][steps <= 0].tolist():
+        table.refuse_cell(
+            index,
+            column,
+            "is not later than the row before; across a clock change, give UTC offsets",
+        )
+    return rows
+
+
+def days_of(seconds: Floats) -> list[date]:
+    """The days that these seconds of `Times` touch, in order."""
+    return [
+        day_at(day * DAY_S) for day in np.unique(seconds[np.isfinite(seconds)] // DAY_S).tolist()
+    ]
+
+
+def choose_day(wanted: str | date, days: Iterable[date]) -> date | None:
+    """The day that a user means: a whole date, `07-22`, `22 July`, or a day of the only month."""
+    if isinstance(wanted, date):
+        return wanted if wanted in days else None
+    text = wanted.strip()
+    whole = set(readings(text)) - {None}
+    yearless = readings(f"2000-{text}" if re.fullmatch(r"\d\d-\d\d", text) else f"{text} 2000")
+    parts = {(day.month, day.day) for day in yearless if day}
+    if re.fullmatch(r"\d{1,2}", text, re.ASCII):
+        parts = {(month, int(text)) for month in range(1, 13)}
+    if not whole and not parts:
+        raise InputError(f"the day {shown(wanted)} is not a date such as 2020-07-22")
+    found = sorted({day for day in days if day in whole or (day.month, day.day) in parts})
+    if len(found) > 1:
+        raise InputError(f"the day {shown(wanted)} could be {found[0]} or {found[1]}: write it so")
+    return found[0] if found else None

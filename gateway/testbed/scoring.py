@@ -1,0 +1,166 @@
+"""PJM's performance scores, by the rule of October 2025 and by the one before it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from gateway.errors import InputError
+from gateway.model.arrays import Floats
+
+STEP_S = 10
+MAX_DAYS = 100
+_INTERVAL = 1800 // STEP_S
+_HOUR = 3600 // STEP_S
+_WINDOW = 300 // STEP_S  # the length of a correlation, and its longest shift
+_FLAT = 1e-9  # of the capacity
+
+
+@dataclass(frozen=True)
+class Interval:
+    """One 30-minute interval, or what the log has of it."""
+
+    start_s: float
+    score: float
+    length_s: float
+
+
+@dataclass(frozen=True)
+class Legacy:
+    """The score before October 2025, and the three parts that it is the mean of."""
+
+    score: float
+    correlation: float
+    delay: float
+    precision: float
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A run by both rules."""
+
+    score: float
+    intervals: tuple[Interval, ...]
+    legacy: Legacy
+    rmse: float  # in the unit of the capacity
+    missing_s: float  # gaps in the log, which no score covers
+
+    def as_dict(self) -> dict[str, Any]:
+        """The same as plain values, for JSON."""
+        return asdict(self) | {"intervals": [asdict(interval) for interval in self.intervals]}
+
+
+def score(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float) -> Scores:
+    """Scores a run. Signal and response have the same sign, and the unit of the capacity."""
+    start_s, asked, given = _samples(time_s, signal, response, capacity)
+    intervals = _intervals(start_s, asked, given)
+    return Scores(
+        score=_mean_score(intervals),
+        intervals=intervals,
+        legacy=_legacy(asked, given),
+        rmse=float(capacity * np.sqrt(np.nanmean((given - asked) ** 2))),
+        missing_s=float(STEP_S * np.isnan(asked).sum()),
+    )
+
+
+def score_2025(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float) -> float:
+    """`score(...).score` alone, which is far cheaper."""
+    return _mean_score(_intervals(*_samples(time_s, signal, response, capacity)))
+
+
+def _samples(
+    time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float
+) -> tuple[float, Floats, Floats]:
+    """The start, then signal and response every 10 s as shares of the capacity, NaN in gaps."""
+    if not 0 < capacity < np.inf:
+        raise InputError(f"the capacity must be a number above 0, not {capacity:g}")
+    log = np.array([time_s, signal, response], dtype=float)
+    log = log[:, np.isfinite(log).all(axis=0)]
+    if not log.size:
+        raise InputError("there is nothing to score: no time has both a signal and a response")
+    if np.abs(log[1:]).max() / 1e12 > capacity:
+        raise InputError(f"the capacity {capacity:g} is not in the unit of signal and response")
+    times, asked, given = log[:, np.argsort(log[0], kind="stable")]
+    start_s, times = float(times[0]), np.round(times - times[0], 6)
+    if times[-1] > MAX_DAYS * 86_400:
+        raise InputError(f"the run spans more than {MAX_DAYS} days: are its times in seconds?")
+    grid = np.arange(times[-1] // STEP_S + 1) * STEP_S
+    steps = np.diff(times, append=times[-1])
+    usual_s = np.median(steps[steps > 0]) if times[-1] else 0
+    before = np.searchsorted(times, grid, side="right") - 1
+    gap = (steps[before] > 3 * max(usual_s, STEP_S)) & (grid > times[before])
+    asked, given = (
+        np.where(gap, np.nan, np.interp(grid, times, v) / capacity) for v in (asked, given)
+    )
+    return start_s, asked, given
+
+
+def _intervals(start_s: float, asked: Floats, given: Floats) -> tuple[Interval, ...]:
+    errors = np.abs([given - asked, np.append(given[1:], np.nan) - asked])
+    intervals = []
+    for first in range(0, max(len(asked) - 1, 1), _INTERVAL):  # a closing sample starts nothing
+        part = slice(first, first + _INTERVAL)
+        if count := int(np.isfinite(asked[part]).sum()):
+            error = min(np.nanmean(e) for e in errors[:, part] if np.isfinite(e).any())
+            value = 1 - error / (0.5 * np.nanmean(np.abs(asked[part])) + 0.5)
+            intervals.append(
+                Interval(start_s + first * STEP_S, max(0.0, float(value)), float(count * STEP_S))
+            )
+    return tuple(intervals)
+
+
+def _mean_score(intervals: tuple[Interval, ...]) -> float:
+    return float(np.average([i.score for i in intervals], weights=[i.length_s for i in intervals]))
+
+
+def _legacy(asked: Floats, given: Floats) -> Legacy:
+    correlations, delays = _best_shifts(asked, given)
+    timing, precisions = [], []
+    for first in range(0, max(len(asked) - 1, 1), _HOUR):
+        hour = slice(first, first + _HOUR)
+        if count := np.isfinite(asked[hour]).sum():
+            error = np.nanmean(np.abs(given[hour] - asked[hour]))
+            size = np.nanmean(np.abs(asked[hour]))
+            precisions.append((max(0, 1 - error / (size if size > _FLAT else 1)), count))
+            if np.isfinite(delays[hour]).any():
+                timing.append(
+                    (max(0, np.nanmean(correlations[hour])), np.nanmean(delays[hour]), count)
+                )
+    values, weights = np.array(precisions).T
+    precision = correlation = delay = float(np.average(values, weights=weights))
+    if timing:  # else the signal never moves, and only precision says anything
+        *parts, weights = np.array(timing).T
+        correlation, delay = (float(np.average(part, weights=weights)) for part in parts)
+    return Legacy((correlation + delay + precision) / 3, correlation, delay, precision)
+
+
+def _best_shifts(asked: Floats, given: Floats) -> tuple[Floats, Floats]:
+    """Correlation and delay of the window from each sample; NaN where it cannot be judged."""
+    length = min(_WINDOW, len(asked))
+    signal, response = _unit_windows(asked, length), _unit_windows(given, length)
+    count = len(signal)
+    best, correlation, delay = np.full(count, -np.inf), np.zeros(count), np.zeros(count)
+    complete = np.ones(count, dtype=bool)
+    for shift in range(_WINDOW + 1):
+        r = np.full(count, np.nan)
+        if shift < count:
+            r[: count - shift] = np.einsum("ij,ij->i", signal[: count - shift], response[shift:])
+        complete &= np.isfinite(r)
+        promptness = 1 - shift / _WINDOW
+        better = (r != 0) & (r + promptness > best)  # a flat response earns nothing
+        best[better] = r[better] + promptness
+        correlation[better], delay[better] = np.minimum(r[better], 1), promptness
+    judged = np.nan_to_num(signal).any(axis=1)
+    if (judged & complete).any():  # near an end the right shift may be beyond the log
+        judged &= complete
+    return np.where(judged, correlation, np.nan), np.where(judged, delay, np.nan)
+
+
+def _unit_windows(values: Floats, length: int) -> Floats:
+    """Every window, centred and of norm 1 (0 if flat), so that a dot product is Pearson's r."""
+    windows = sliding_window_view(values, length)
+    centred = windows - windows.mean(axis=1, keepdims=True)
+    norm = np.linalg.norm(centred, axis=1, keepdims=True)
+    return np.asarray(centred / np.where(norm < _FLAT, np.inf, norm))
