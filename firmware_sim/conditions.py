@@ -11,7 +11,7 @@ class Realism:
     air_share: float = 0.8  # capacity of the air and furnishings, as a multiple of C
     mass_share: float = 4.0  # capacity of the walls and floors, as a multiple of C
     coupling_kw_per_c: float = 1.5  # between the two
-    sensor_lag_s: float = 35.0
+    sensor_lag_s: float = 25.0
     gain_kw: float = 0.4  # standard deviation of the heat from sun, people and appliances
     gain_memory_s: float = 1200.0
     power_per_c: float = 0.0115  # relative change for each °C outdoors

@@ -60,7 +60,8 @@ class Log:
     def note_step(self, now_s: float, power_kw: float, baseline_kw: float, air_c: Floats) -> None:
         above_c = air_c - self._specs.setpoint_c
         np.maximum(self._furthest_c, np.abs(above_c), out=self._furthest_c)
-        self._samples.extend((now_s, power_kw, baseline_kw, 0.5 - self._soc_per_c @ above_c))
+        soc = 0.5 - float(self._soc_per_c @ above_c)
+        self._samples.extend((now_s, power_kw, baseline_kw, soc))
 
     def note_switches(
         self, now_s: float, unit: Ints, on: Bools, after_s: Floats, commanded: Bools

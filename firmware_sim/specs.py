@@ -34,7 +34,7 @@ def draw_specs(units: int, condition: Condition, seed: int) -> Specs:
 
     return Specs(
         rated_kw=around(5.6, 0.15),
-        setpoint_c=22.5 + 0.5 * rng.integers(-2, 3, units),
+        setpoint_c=rng.choice([21.5, 22.0, 22.5, 23.0, 23.5], units),
         half_band_c=np.full(units, condition.half_band_c),
         min_on_s=np.full(units, condition.min_on_s),
         min_off_s=np.full(units, condition.min_off_s),

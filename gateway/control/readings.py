@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gateway.model.arrays import Floats, Ints
+from gateway.model.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,9 @@ class Readings:
         for name, values in {"at_s": at_s, **said}.items():
             table[FIELDS.index(name)] = values
         return cls(index, *table)
+
+    def take(self, rows: Bools | slice) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
 
 
 FIELDS = tuple(field.name for field in fields(Readings))[1:]

@@ -23,6 +23,9 @@ class Settings(BaseModel):
     command_ttl_s: float = Field(
         default=40.0, ge=1, le=600, description="A command expires this long after it is sent."
     )
+    dispatch_by: Literal["stack", "cluster"] = Field(
+        default="stack", description="One pair of stacks for the fleet, or one for each cluster."
+    )
     clusters: int = Field(default=3, ge=1, le=20, description="Batteries in the status.")
     max_starts_per_hour: int | None = Field(
         default=None, ge=1, le=60, description="Dispatch takes no unit beyond this many starts."

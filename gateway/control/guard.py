@@ -1,0 +1,110 @@
+"""The one guard. No command exists that it has not passed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateway.control.flights import TRIES
+from gateway.control.image import Image
+from gateway.control.settings import Settings
+from gateway.model.arrays import Bools, Floats, Ints
+
+SIGMAS = 3.5
+MARGIN_C = 0.01
+SURE_TRAVEL = 0.6  # the share of the travel since the last reading that is counted on
+
+
+@dataclass(frozen=True)
+class Commands:
+    """Switches to send now. Each must be dropped, by us or the device, after `ttl_s`."""
+
+    unit: Ints
+    on: Bools
+    ttl_s: float
+    reason: str
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+
+class Guard:
+    """Says, for one image, which units may be switched out of their present state.
+
+    `slack_s` is the doubt about when things happen, and lengthens every lockout.
+    """
+
+    def __init__(self, image: Image, settings: Settings, slack_s: float) -> None:
+        self._image, self._settings = image, settings
+        fleet, units, running, now_s = image.fleet, image.units, image.running, image.now_s
+        flights, outlook, ttl_s = fleet.flights, fleet.outlook, settings.command_ttl_s
+        least_s = np.where(
+            running,
+            np.maximum(units.min_on_s, flights.timer_s[:, 1]),
+            np.maximum(units.min_off_s, flights.timer_s[:, 0]),
+        )
+        # A copy of the command that began this run may be under way until it expires.
+        free_s = np.maximum(
+            fleet.runs.switched_s + least_s + slack_s,
+            (flights.sent_s + ttl_s) - 1e12 * flights.asked,
+        )
+        self.lockout_s: Floats = np.maximum(np.where(image.heard, free_s - now_s, least_s), 0)
+        self.hold_s: Floats = np.where(running, units.min_off_s, units.min_on_s)
+        travel_c = np.minimum(image.travel_c, SURE_TRAVEL * image.travel_c)
+        margin_c = SIGMAS * outlook.room_sd_c + MARGIN_C
+        self.spare_c: Floats = outlook.room_c + travel_c - margin_c
+        # An unconfirmed command may have begun a run that has since ended, both unheard.
+        unheard_s = now_s + ttl_s - fleet.runs.heard_s
+        self.refusals: dict[str, Bools] = {
+            "excluded": ~image.included,
+            "locked": self.lockout_s > 0,
+            "command_in_flight": flights.awaited,
+            "no_answer": (flights.tries >= TRIES)
+            | (flights.asked & (unheard_s > np.maximum(self.hold_s, 2 * ttl_s))),
+            "cannot_switch_this_way": ~np.where(running, units.can_stop, units.can_start),
+            "would_short_cycle": ~(self.spare_c > 0),
+        }
+        if settings.max_starts_per_hour:
+            self.refusals["start_limit"] = ~fleet.wear.allows(running, now_s, self._next_start_s())
+        self.allowed: Bools = self.allowed_but()
+
+    def allowed_but(self, *waived: str) -> Bools:
+        """The units against which nothing speaks, apart from the named refusals."""
+        refused = [mask for name, mask in self.refusals.items() if name not in waived]
+        return ~np.logical_or.reduce(refused)  # type: ignore[no-any-return]
+
+    def starts_left(self) -> int:
+        """How many more starts may be commanded in this period."""
+        image, settings = self._image, self._settings
+        if settings.max_simultaneous_starts is None:
+            return len(image.units)
+        recent = image.fleet.flights.sent_s > image.now_s - settings.period_s + 1e-6
+        starting = recent & (image.fleet.flights.asked != image.running)
+        return max(settings.max_simultaneous_starts - int(np.count_nonzero(starting)), 0)
+
+    def release(self, wanted: Ints, reason: str, *, for_comfort: bool = False) -> Commands:
+        """Turn wishes, best first, into commands, and count those as in flight.
+
+        A switch `for_comfort` is one that a thermostat would make, so only the compressor's
+        own protection holds it back.
+        """
+        image = self._image
+        allowed = self.allowed
+        if for_comfort:
+            allowed = self.allowed_but("excluded", "no_answer", "would_short_cycle", "start_limit")
+        unit = wanted[allowed[wanted] & (not self._settings.observe_only)]
+        on = ~image.running[unit]
+        if self._settings.max_simultaneous_starts:
+            within = ~on | (np.cumsum(on) <= self.starts_left())
+            unit, on = unit[within], on[within]
+        if len(unit):
+            image.fleet.flights.launch(unit, image.now_s)
+            self.allowed[unit], self.refusals["command_in_flight"][unit] = False, True
+        return Commands(unit, on, self._settings.command_ttl_s, reason)
+
+    def _next_start_s(self) -> Floats:
+        """The earliest that each thermostat would start by itself after a switch made now."""
+        image = self._image
+        band_c = 2 * image.half_band_c
+        climb_c = np.where(image.running, band_c - image.edge_c, band_c)
+        climb_s = 3600 * climb_c / np.maximum(image.warms_c_per_h, 0.01)
+        return image.now_s + np.maximum(0.7 * climb_s, self.hold_s)

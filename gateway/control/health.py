@@ -1,0 +1,93 @@
+"""Notices sensors and machines that cannot be believed, and when they can be again."""
+
+import numpy as np
+
+from gateway.model.arrays import Bools, Floats, Ints
+
+PLAUSIBLE_C = (5.0, 50.0)  # a dead probe reads 0 or 85
+FASTEST_C_PER_S = 0.02
+LEAP_C = 2.0
+SANE_READINGS = 2  # in a row, before a sensor is believed again
+FROZEN_S = 1200.0
+GRIDS_C = (0.1, 5 / 18, 0.5, 5 / 9, 1.0)  # the two odd ones are half and whole °F
+
+
+class Sensors:
+    """Checks range, rate and liveness, and learns the step in which each sensor reads."""
+
+    def __init__(self, size: int) -> None:
+        self.last_c = np.full(size, np.nan)
+        self.last_s = np.zeros(size)
+        self.step_c = np.full(size, np.inf)  # the least change seen
+        self.probation = np.zeros(size, dtype=np.intp)
+        self.moved_s = np.zeros(size)
+        # Since the reading last moved: where the model says that the room went, and its extremes.
+        self.ghost_c = np.zeros((size, 3))
+        self.ghost_rates = np.zeros((size, 2))  # °C/s off and on, from before the reading stuck
+        self.frozen = np.zeros(size, dtype=bool)
+
+    def plausible(self, unit: Ints, at_s: Floats, temp_c: Floats) -> Bools:
+        """Which readings to believe."""
+        in_range = (temp_c >= PLAUSIBLE_C[0]) & (temp_c <= PLAUSIBLE_C[1])
+        reach_c = LEAP_C + FASTEST_C_PER_S * (at_s - self.last_s[unit])
+        leapt = np.abs(temp_c - self.last_c[unit]) > reach_c
+        probation = np.where(in_range & ~leapt, self.probation[unit] - 1, SANE_READINGS)
+        self.probation[unit] = np.maximum(probation, 0)
+        doubted = in_range & (probation > 0)  # if the room really is there, it will say so again
+        self.last_c[unit[doubted]], self.last_s[unit[doubted]] = temp_c[doubted], at_s[doubted]
+        return probation <= 0
+
+    def see(self, unit: Ints, at_s: Floats, temp_c: Floats, running: Bools) -> tuple[Floats, Bools]:
+        """Take in believable readings. Returns each one's step, and whether it moved."""
+        change_c = np.abs(temp_c - self.last_c[unit])
+        moved = ~(change_c < 1e-6)
+        step_c = np.fmin(self.step_c[unit], np.where(moved, change_c, np.inf))
+        self.step_c[unit] = step_c
+        if (unsure := step_c > 0.11).any():
+            step_c[unsure] = np.minimum(step_c[unsure], _coarsest_grid_c(temp_c[unsure]))
+        ghost_c = self.ghost_c[unit]
+        ghost_c[:, 0] += self.ghost_rates[unit, running.astype(np.intp)] * (
+            at_s - self.last_s[unit]
+        )
+        ghost_c[:, 1] = np.minimum(ghost_c[:, 1], ghost_c[:, 0])
+        ghost_c[:, 2] = np.maximum(ghost_c[:, 2], ghost_c[:, 0])
+        ghost_c[moved] = 0
+        self.ghost_c[unit], self.moved_s[unit[moved]] = ghost_c, at_s[moved]
+        self.last_c[unit], self.last_s[unit] = temp_c, at_s
+        overdue = ghost_c[:, 2] - ghost_c[:, 1] > 2 * step_c + 0.4
+        self.frozen[unit] = overdue & (at_s - self.moved_s[unit] > FROZEN_S)
+        return step_c, moved
+
+    def unseen_c(self, unit: Ints, step_c: Floats) -> Floats:
+        """How far these rooms may have moved behind a reading that should have changed by now."""
+        ghost_c = self.ghost_c[unit]
+        return np.maximum(ghost_c[:, 2] - ghost_c[:, 1] - 1.3 * step_c - 0.1, 0)
+
+
+class Machines:
+    """Notices a room that goes the wrong way for its run state, well outside its band."""
+
+    def __init__(self, size: int) -> None:
+        self.best_c = np.full(size, np.inf)  # the least distance to the edge in this run or rest
+        self.worst_c = np.zeros(size)
+        self.astray = np.zeros(size, dtype=bool)
+
+    def see(self, unit: Ints, edge_c: Floats, band_c: Floats, should_move: Bools) -> Bools:
+        """Take in distances to the edge that each room should near. Returns which recovered."""
+        was = self.astray[unit]
+        best_c = np.minimum(self.best_c[unit], edge_c)
+        worst_c = np.where(was, np.maximum(self.worst_c[unit], edge_c), edge_c)
+        recovered = was & (edge_c < worst_c - 0.3)
+        astray = should_move & (edge_c > np.maximum(best_c, band_c) + 0.3)
+        self.astray[unit] = (was | astray) & ~recovered
+        self.best_c[unit], self.worst_c[unit] = np.where(recovered, np.inf, best_c), worst_c
+        return recovered
+
+
+def _coarsest_grid_c(temp_c: Floats) -> Floats:
+    """The coarsest usual step that a sensor giving these readings can have."""
+    grids_c = np.array(GRIDS_C)
+    zero_c = np.where(grids_c * 10 % 1 > 1e-6, -160 / 9, 0)
+    steps = (temp_c[:, None] - zero_c) / grids_c
+    fits = np.abs(steps - np.rint(steps)) * grids_c < np.where(zero_c, 0.006, 1e-4)
+    return np.maximum((fits * grids_c).max(axis=1), 0.05)  # type: ignore[no-any-return]

@@ -1,0 +1,82 @@
+"""A short prediction of the dispatch, learned from the dispatch itself."""
+
+from collections import deque
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gateway.model.arrays import Floats
+
+ORDER = 8  # past changes that a prediction is made from
+HISTORY = 900
+LEAST = 30  # samples before the first prediction
+REFIT_EVERY = 30
+FORGIVEN_S = 10.0  # latency that the market's score does not count
+
+
+def lead_s(delay_s: float) -> float:
+    """How far to lead. A long delay is cut to what the market forgives: guessing further ahead
+    than that adds error and wears compressors."""
+    return delay_s if delay_s < 0.8 * FORGIVEN_S else max(delay_s - FORGIVEN_S, 0.0)
+
+
+class Lead:
+    """Ridge regression of the coming change on the last few, one sample for each message.
+
+    Jumps are left out of both the fit and the prediction, so a step is followed as it is.
+    """
+
+    def __init__(self) -> None:
+        self._times_s: deque[float] = deque(maxlen=HISTORY)
+        self._values: deque[float] = deque(maxlen=HISTORY)
+        self._changes = np.zeros(ORDER)
+        self._weights = np.zeros(ORDER)
+        self._jump = 0.0
+        self._interval_s = np.inf
+        self._limits = (-np.inf, np.inf)
+        self._unfitted = 0
+
+    def note(self, now_s: float, value: float) -> None:
+        change = value - self._values[-1] if self._values else 0.0
+        self._changes = np.append(self._changes[1:], change)
+        self._times_s.append(now_s)
+        self._values.append(value)
+        self._unfitted += 1
+
+    def ahead(self, now_s: float, by_s: float) -> float:
+        """The value expected `by_s` from now."""
+        value = self._values[-1]
+        if len(self._values) >= LEAST and self._unfitted >= min(REFIT_EVERY, len(self._values) / 8):
+            self._fit(by_s)
+        if now_s - self._times_s[-1] > 3 * self._interval_s or abs(self._changes[-1]) > self._jump:
+            return value
+        expected = value + float(self._weights @ self._smooth(self._changes))
+        return min(max(expected, min(self._limits[0], value)), max(self._limits[1], value))
+
+    def _smooth(self, changes: Floats) -> Floats:
+        return np.where(np.abs(changes) > self._jump, 0, changes)
+
+    def _fit(self, by_s: float) -> None:
+        values, gaps_s = np.array(self._values), np.diff(np.array(self._times_s))
+        self._unfitted, self._weights = 0, np.zeros(ORDER)
+        self._interval_s = max(float(gaps_s[gaps_s <= np.quantile(gaps_s, 0.98)].mean()), 0.01)
+        steps = (by_s + min(self._interval_s / 2, 1)) / self._interval_s
+        whole = int(steps)
+        self._jump = 4 * float(np.quantile(np.abs(np.diff(values)), 0.95))
+        changes = self._smooth(np.diff(values))
+        if steps < 0.75 or len(changes) < 2 * ORDER + whole or not changes.any():
+            return
+        windows = sliding_window_view(changes, ORDER + whole + 1)
+        past = windows[:, :ORDER]
+        coming = windows[:, ORDER:] @ np.append(np.ones(whole), steps - whole)
+        gram = past.T @ past
+        gram += np.eye(ORDER) * (gram.trace() / ORDER * (1e-3 + 0.2 / len(past)) + 1e-12)
+        weights = np.linalg.solve(gram, past.T @ coming)
+        explained = 1 - np.sum((coming - past @ weights) ** 2) / (coming @ coming + 1e-12)
+        if explained > 0.15 + ORDER / len(past):
+            self._weights = weights
+        low, high = float(values.min()), float(values.max())
+        self._limits = (  # a value that the signal has rested on is where it saturates
+            low if np.count_nonzero(values == low) > 2 else -np.inf,
+            high if np.count_nonzero(values == high) > 2 else np.inf,
+        )

@@ -1,0 +1,140 @@
+"""Builds the status, and the table of units, from an image."""
+
+from dataclasses import asdict
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.control import stack
+from gateway.control.guard import Guard
+from gateway.control.headroom import headroom
+from gateway.control.image import Image
+from gateway.control.settings import Settings
+from gateway.control.status import (
+    Batteries,
+    BatteryStatus,
+    ClusterStatus,
+    FleetStatus,
+    Mode,
+    Network,
+    UnitCounts,
+)
+from gateway.control.survey import Survey
+from gateway.control.target import Target
+from gateway.control.thermal import TEMP
+
+
+def fleet_status(
+    image: Image,
+    guard: Guard,
+    settings: Settings,
+    survey: Survey,
+    target: Target,
+    mode: Mode,
+    shortfall_kw: float,
+) -> FleetStatus:
+    flights, included, running = image.fleet.flights, image.included, image.running
+    heard, taking_part = bool(image.heard.any()), bool(included.any())
+    capacity_kwh = image.half_band_c * image.kwh_per_c * included
+    stored_kwh = float(image.stored_kwh.sum())
+    locked = guard.refusals["locked"] | guard.refusals["command_in_flight"]
+    groups = np.bincount(np.where(included, 2 * running + locked, 4), minlength=5).tolist()
+    reasons = np.bincount(image.reason).tolist() if groups[4] else []
+    delivery = flights.delivery
+    return FleetStatus(
+        mode=mode,
+        power_kw=float(image.kw @ image.on) if heard else None,
+        power_source=_power_source(image, settings),
+        baseline_kw=target.baseline_kw if heard else None,
+        target_kw=target.target_kw if heard else None,
+        limited=shortfall_kw != 0,
+        shortfall_kw=shortfall_kw,
+        soc=_soc(stored_kwh, float(capacity_kwh.sum())),
+        energy_kwh=stored_kwh if taking_part else None,
+        ambient_c=image.fleet.ambient_c,
+        battery=_batteries(survey, image.stored_kwh, capacity_kwh),
+        headroom=headroom(image, guard, settings),
+        units=UnitCounts(
+            total=len(included),
+            available_off=groups[0],
+            locked_off=groups[1],
+            available_on=groups[2],
+            locked_on=groups[3],
+            excluded=groups[4],
+        ),
+        exclusions={name: n for name, n in zip(image.exclusions, reasons, strict=False) if n},
+        commands=Network(
+            delay_s=delivery.delay_s if delivery.measured else None,
+            loss=delivery.loss if delivery.measured else None,
+            in_flight=int(np.count_nonzero(flights.tries)),
+            sent=flights.sent,
+            confirmed=flights.confirmed,
+            given_up=flights.given_up,
+        ),
+    )
+
+
+def unit_table(image: Image, guard: Guard, settings: Settings) -> dict[str, NDArray[Any]]:
+    """Columns of their own, one row for each unit. NaN and None are "not known"."""
+    fleet, thermal, running = image.fleet, image.fleet.thermal, image.running
+    locked = guard.refusals["locked"] | guard.refusals["command_in_flight"]
+    states = np.array([*image.exclusions, "available", "locked"], dtype=object)
+    refusals = np.array([*guard.refusals, None], dtype=object)
+    believed = (fleet.sensors.probation == 0) & ~np.isnan(fleet.sensors.last_c)
+    learned = np.where(thermal.started, 1.0, np.nan)
+    order = np.lexsort(
+        (stack.priority(image, settings.strategy != "paper"), running, ~guard.allowed)
+    )
+    place = np.empty(len(order))
+    place[order] = np.arange(1, len(order) + 1)
+    place -= running * np.count_nonzero(guard.allowed & ~running)
+    return {
+        "temp_c": np.where(believed, image.temp_c, np.nan),
+        "temp_sd_c": np.sqrt(np.abs(thermal.covariance[:, TEMP, TEMP])) * learned,
+        "compressor": np.array([None, "off", "on"])[image.heard * (1 + running)],
+        "state": states[image.reason + (image.included & locked)],
+        "lockout_s": guard.lockout_s.copy(),
+        "refusal": refusals[np.argmax([*guard.refusals.values(), np.ones_like(locked)], axis=0)],
+        "stack_place": np.where(guard.allowed, place, np.nan),
+        "distance": stack.distance(image) * learned,
+        "setpoint_c": thermal.setpoint_c.copy(),
+        "band_low_c": thermal.centre_c - image.half_band_c,
+        "band_high_c": thermal.centre_c + image.half_band_c,
+        "running_kw": image.kw.copy(),
+        "warming_c_per_h": image.warms_c_per_h * learned,
+        "cooling_c_per_h": (image.cools_c_per_h - image.warms_c_per_h) * learned,
+        "min_on_s": np.maximum(image.units.min_on_s, fleet.flights.timer_s[:, 1]),
+        "min_off_s": np.maximum(image.units.min_off_s, fleet.flights.timer_s[:, 0]),
+        "heard_ago_s": np.where(image.heard, image.now_s - fleet.runs.heard_s, np.nan),
+        "in_flight": fleet.flights.tries > 0,
+        "starts": fleet.wear.starts.copy(),
+    }
+
+
+def _soc(stored_kwh: float, capacity_kwh: float) -> float | None:
+    return min(max(0.5 + stored_kwh / capacity_kwh / 2, 0.0), 1.0) if capacity_kwh else None
+
+
+def _batteries(survey: Survey, stored_kwh: NDArray[Any], capacity_kwh: NDArray[Any]) -> Batteries:
+    found, count = survey.batteries, len(survey.batteries.clusters)
+    stored = np.bincount(survey.cluster, stored_kwh, count).tolist()
+    capacity = np.bincount(survey.cluster, capacity_kwh, count).tolist()
+    return Batteries(
+        sufficient=BatteryStatus(**asdict(found.sufficient)),
+        necessary=BatteryStatus(**asdict(found.necessary)),
+        clusters=[
+            ClusterStatus(
+                **asdict(c.battery), units=len(c.members), soc=_soc(stored[i], capacity[i])
+            )
+            for i, c in enumerate(found.clusters)
+        ],
+        reason=found.reason,
+    )
+
+
+def _power_source(image: Image, settings: Settings) -> Literal["meter", "units", "estimate"]:
+    draws, running = image.fleet.draws, image.running & image.heard
+    if image.now_s - draws.metered_s < settings.stale_s:
+        return "meter"
+    return "units" if draws.read.any() and draws.read[running].all() else "estimate"

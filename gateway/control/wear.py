@@ -1,0 +1,36 @@
+"""Each compressor's recent starts."""
+
+import numpy as np
+
+from gateway.control.runs import NEVER_S
+from gateway.model.arrays import Bools, Floats, Ints
+
+MEMORY_S = 4 * 3600.0
+
+
+class Wear:
+    """Counts every start, whether we or the thermostat made it."""
+
+    def __init__(self, size: int, starts_per_hour: int | None, now_s: float) -> None:
+        self.starts = np.zeros(size, dtype=np.intp)
+        self.recent = np.zeros(size)  # starts, fading over `MEMORY_S`
+        self.started_s = np.full((size, starts_per_hour or 0), NEVER_S)  # oldest first
+        self._faded_s = now_s
+
+    def see_starts(self, unit: Ints, at_s: Floats) -> None:
+        if not len(unit):
+            return
+        if (span_s := at_s[0] - self._faded_s) > 60:
+            self.recent *= np.exp(-span_s / MEMORY_S)
+            self._faded_s += span_s
+        self.starts[unit] += 1
+        self.recent[unit] += 1
+        if self.started_s.size:
+            self.started_s[unit] = np.column_stack([self.started_s[unit, 1:], at_s])
+
+    def allows(self, running: Bools, now_s: float, next_start_s: Floats) -> Bools:
+        """Whether a switch now, and the thermostat's next start after it, keep to the limit."""
+        oldest_s = self.started_s[:, 0]
+        next_oldest_s = self.started_s[:, 1] if self.started_s.shape[1] > 1 else now_s
+        may_start = (oldest_s <= now_s - 3600) & (next_oldest_s <= next_start_s - 3600)
+        return np.where(running, oldest_s <= next_start_s - 3600, may_start)
