@@ -1,35 +1,122 @@
 """`thermogate plan`."""
 
 import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
+from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
+import numpy as np
 import typer
+from rich.console import Console
 
+from firmware_sim.conditions import CONDITIONS
+from gateway.cli._plan_text import plan_text
+from gateway.control.units import Units
 from gateway.errors import InputError
 from gateway.files.roster import read_roster
-from gateway.files.weather import RANGE_C
+from gateway.files.signal import Signal, read_signal, synthetic_signal
+from gateway.files.times import clock_text
+from gateway.files.weather import RANGE_C, WeatherDay, read_weather
 from gateway.model import Allocation, FleetBatteries, fleet_batteries
+from gateway.testbed.bid import Progress, find_bid, hardest_part, some_units
+from gateway.testbed.bid_hours import hourly_bids, plot_hours
+from gateway.testbed.bid_trial import Terms
+
+SHORTEST_SIGNAL_S = 60
+
+
+def _bid_option(text: str, **limits: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="The bid", **limits)
 
 
 def command(
     fleet: Annotated[Path, typer.Argument(help="The roster. Only the column `id` is needed.")],
     ambient: Annotated[float, typer.Option(help="The outdoor temperature, °C.")] = 32.0,
-    clusters: Annotated[int, typer.Option(min=1, help="Divide the fleet into this many.")] = 1,
+    clusters: Annotated[int, typer.Option(min=1, help="How many batteries to divide it into.")] = 1,
     allocation: Annotated[
         Allocation, typer.Option(help="Share a signal for the most n+, n− or capacity.")
     ] = "charge",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    signal: Annotated[
+        Path | None, _bid_option("Find the largest offer for this signal. Else it is synthetic.")
+    ] = None,
+    score: Annotated[
+        float | None, _bid_option("The score to reach, by PJM's 2025 rule.", show_default="0.9")
+    ] = None,
+    day: Annotated[str | None, _bid_option("The day, if the signal's file has several.")] = None,
+    sheet: Annotated[str | None, _bid_option("The sheet or column of the signal.")] = None,
+    start: Annotated[
+        str | None, _bid_option("The signal's time to start at, such as 14:00.")
+    ] = None,
+    minutes: Annotated[float | None, _bid_option("How much of the signal to follow.")] = None,
+    condition: Annotated[
+        Literal["paper", "field", "harsh"], _bid_option("The houses, sensors and network.")
+    ] = "paper",
+    seed: Annotated[int, _bid_option("Seeds the emulated fleet.", min=0)] = 0,
+    weather: Annotated[
+        Path | None, _bid_option("An EPW or CSV file: bid for each hour of one day.")
+    ] = None,
+    weather_day: Annotated[
+        str | None, _bid_option("That day, such as 07-19.", show_default="the hottest")
+    ] = None,
+    step_c: Annotated[
+        float, _bid_option("Simulate hours up to this many °C apart; 0 for every hour.", min=0)
+    ] = 3.0,
+    plot: Annotated[Path, _bid_option("Where to draw the hours.")] = Path("bid-by-hour.png"),
 ) -> None:
-    """Show the battery that a fleet amounts to."""
+    """Show the battery that a fleet amounts to, and the capacity that it can bid.
+
+    `--signal`, `--score` or `--weather` asks for a bid: the largest offer that reaches the score
+    with no short cycle, in simulation. Of a signal longer than an hour, the half hour that moves
+    the most energy is used, unless `--start` or `--minutes` chooses.
+    """
     low, high = RANGE_C
-    if not low <= ambient <= high:
-        raise InputError(f"--ambient must be from {low:g} to {high:g} °C, not {ambient:g}")
-    units = read_roster(fleet, need_profile=False).units
-    plan = {"units": len(units), "ambient_c": ambient, "allocation": allocation}
+    bidding = signal or weather or score is not None
+    checks = {
+        f"--ambient must be from {low:g} to {high:g} °C, not {ambient:g}": low <= ambient <= high,
+        f"--score must be between 0 and 1, not {score}": score is None or 0 < score < 1,
+        "--step-c must be a number": step_c >= 0,
+        "--day and --sheet need --signal; for weather, use --weather-day": signal
+        or not (day or sheet),
+        "--weather-day needs --weather": weather or not weather_day,
+        "--start and --minutes need --signal": bidding or (start, minutes) == (None, None),
+    }
+    if problems := [problem for problem, holds in checks.items() if not holds]:
+        raise InputError(*problems)
+    roster = read_roster(fleet, need_profile=False)
+    opted_out = int(roster.opt_out.sum())
+    units = some_units(roster.units, np.flatnonzero(~roster.opt_out)) if opted_out else roster.units
+    plan: dict[str, Any] = {
+        "units": len(units),
+        "opted_out": opted_out,
+        "ambient_c": ambient,
+        "allocation": allocation,
+    }
     plan |= _batteries(fleet_batteries(units.loads(), ambient, clusters, allocation))
-    print(json.dumps(plan, indent=2, allow_nan=False) if as_json else _battery_text(plan))
+    if bidding:
+        whole = read_signal(signal, day, sheet) if signal else synthetic_signal(24 * 60, seed)
+        part = _part(whole, start, minutes)
+        if part.duration_s < SHORTEST_SIGNAL_S:
+            raise InputError(f"a bid needs at least a minute of signal, not {part.duration_s:g} s")
+        terms = Terms(part, score or 0.9, CONDITIONS[condition], seed)
+        plan["terms"] = {
+            "signal": str(signal or "a synthetic signal"),
+            "start": clock_text(part.clock_s),
+            "minutes": part.duration_s / 60,
+            "score": terms.score,
+            "condition": condition,
+            "seed": seed,
+        }
+        if weather:
+            plan |= _by_hour(units, terms, read_weather(weather).day(weather_day), step_c, plot)
+        else:
+            with _progress() as progress:
+                plan["bid"] = asdict(find_bid(units, ambient, terms, progress=progress))
+    print(json.dumps(plan, indent=2, allow_nan=False) if as_json else plan_text(plan))
 
 
 def _batteries(fleet: FleetBatteries) -> dict[str, Any]:
@@ -44,24 +131,38 @@ def _batteries(fleet: FleetBatteries) -> dict[str, Any]:
     }
 
 
-def _battery_text(plan: dict[str, Any]) -> str:
-    cycling = {"units": plan["units"] - plan["left_out"]}
-    rows = {name.title(): plan[name] | cycling for name in ("necessary", "sufficient")}
-    if clustered := len(plan["clusters"]) > 1:
-        rows |= {f"Cluster {number}": row for number, row in enumerate(plan["clusters"], 1)}
-    lines = [
-        f"{plan['units']:,} units at {plan['ambient_c']:g} °C draw {plan['baseline_kw']:,.1f} kW "
-        f"if left alone. Allocation: {plan['allocation']}.",
-        "",
-        "Battery         Units  Capacity kWh  Less (n−) kW  More (n+) kW     α /h",
-        *(
-            f"{name:<12} {row['units']:8,} {row['capacity_kwh']:13,.2f} {row['n_minus_kw']:13,.1f} "
-            f"{row['n_plus_kw']:13,.1f} {row['alpha_per_h']:8.4f}"
-            for name, row in rows.items()
-        ),
-    ]
-    if clustered:
-        lines.append(f"All clusters {cycling['units']:8,} {plan['clustered_capacity_kwh']:13,.2f}")
-    if plan["reason"]:
-        lines += ["", f"Note: {plan['reason']}."]
-    return "\n".join(lines)
+def _part(whole: Signal, start: str | None, minutes: float | None) -> Signal:
+    if start is None and minutes is None:
+        return hardest_part(whole)
+    rest = whole.window(start)
+    return rest.window(None, min(30, rest.duration_s / 60) if minutes is None else minutes)
+
+
+def _by_hour(
+    units: Units, terms: Terms, weather: WeatherDay, step_c: float, plot: Path
+) -> dict[str, Any]:
+    if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot {plot}: the name must end in .png, .svg or .pdf")
+    if plot.is_dir() or not plot.parent.is_dir() or not os.access(plot.parent, os.W_OK):
+        raise InputError(f"--plot {plot}: cannot be written")
+    temps_c = weather((np.arange(24) + 0.5) * 3600).round(1)
+    with _progress() as progress:
+        hours = hourly_bids(
+            units.loads(),
+            temps_c,
+            step_c,
+            lambda temp_c, kw: find_bid(units, temp_c, terms, guess_kw=kw, progress=progress),
+        )
+    day = weather.day and f"{weather.day:%m-%d}"
+    title = f"Bid of {len(units):,} units at a score of {terms.score:g}"
+    plot_hours(hours, f"{title}, in the weather of {day}" if day else title, plot)
+    return {"weather_day": day, "hours": [asdict(hour) for hour in hours], "plot": str(plot)}
+
+
+@contextmanager
+def _progress() -> Iterator[Progress]:
+    numbers = count(1)
+    with Console(stderr=True).status("Simulating") as status:
+        yield lambda temp_c, kw: status.update(
+            f"Simulation {next(numbers)}: offering {kw:,.1f} kW at {temp_c:g} °C"
+        )

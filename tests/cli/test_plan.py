@@ -44,9 +44,57 @@ def test_a_cool_day_gives_a_zero_battery_and_the_reason(cli, roster):
 
 
 @pytest.mark.parametrize(
-    "option", [("--ambient", "nan"), ("--ambient", 90), ("--clusters", 0), ("--allocation", "x")]
+    "option",
+    [
+        ("--ambient", "nan"),
+        ("--ambient", 90),
+        ("--clusters", 0),
+        ("--allocation", "x"),
+        ("--score", 90),
+        ("--day", "07-19"),
+        ("--minutes", 5),
+    ],
 )
 def test_a_bad_option_is_refused_by_name(cli, roster, option):
     result = cli("plan", roster, *option)
     assert (result.code, result.out) == (2, "")
     assert option[0] in result.err
+
+
+@pytest.fixture
+def gentle(tmp_path):
+    """A minute of a signal that any fleet can follow."""
+    path = tmp_path / "signal.csv"
+    path.write_text("time_s,signal\n" + "".join(f"{t},{t / 600}\n" for t in range(0, 60, 2)))
+    return path
+
+
+def test_a_gentle_signal_is_limited_by_power(cli, roster, gentle):
+    bid = json.loads(cli("plan", roster, "--signal", gentle, "--score", 0.8, "--json").out)["bid"]
+    assert (bid["capacity_kw"], bid["limit"]) == (approx(1900), "power")
+    assert bid["score"] >= 0.8
+    assert [trial["short_cycles"] for trial in bid["trials"]] == [0] * len(bid["trials"])
+
+
+def test_weather_gives_a_table_and_a_plot_by_hour(cli, roster, gentle, tmp_path):
+    weather, plot = tmp_path / "weather.csv", tmp_path / "hours.svg"
+    weather.write_text("time,temp_c\n00:00,18\n11:59,18\n12:00,30\n23:59,30\n")
+    result = cli(
+        "plan", roster, "--signal", gentle, "--score", 0.8, "--weather", weather, "--plot", plot
+    )
+    rows = {line[:5]: line.split()[1:5] for line in result.out.splitlines()}
+    assert rows["11:00"] == ["18.0", "0.0", "0.0", "power"]
+    assert rows["12:00"] == ["30.0", "1,499.4", "1,500.0", "power"]
+    assert "limited by power" in plot.read_text()
+
+
+def test_a_cool_day_gives_a_zero_bid_and_the_reason(cli, roster, gentle):
+    out = cli("plan", roster, "--signal", gentle, "--ambient", 15).out
+    assert "±0.0 kW" in out
+    assert "power: no unit can cycle" in out
+
+
+def test_units_that_opted_out_are_not_counted(cli, tmp_path):
+    (path := tmp_path / "fleet.csv").write_text("id,opt_out\na,yes\nb,\n")
+    plan = json.loads(cli("plan", path, "--json").out)
+    assert (plan["opted_out"], plan["sufficient"]["n_minus_kw"]) == (1, approx(1.9))

@@ -1,0 +1,76 @@
+"""The result of `thermogate plan`, for reading."""
+
+from typing import Any
+
+
+def plan_text(plan: dict[str, Any]) -> str:
+    """The same facts as the JSON."""
+    lines = _battery_lines(plan)
+    if terms := plan.get("terms"):
+        lines += [
+            "",
+            f"Bid at a score of {terms['score']:g}, under the condition `{terms['condition']}`, "
+            f"for {terms['minutes']:g} minutes from {terms['start']} of {terms['signal']}",
+            "",
+            *(_hour_lines(plan) if "hours" in plan else _bid_lines(plan["bid"])),
+        ]
+    return "\n".join(lines)
+
+
+def _battery_lines(plan: dict[str, Any]) -> list[str]:
+    cycling = {"units": plan["units"] - plan["left_out"]}
+    rows = {name.title(): plan[name] | cycling for name in ("necessary", "sufficient")}
+    if clustered := len(plan["clusters"]) > 1:
+        rows |= {f"Cluster {number}": row for number, row in enumerate(plan["clusters"], 1)}
+    lines = [
+        f"{plan['units']:,} units at {plan['ambient_c']:g} °C draw {plan['baseline_kw']:,.1f} kW "
+        f"if left alone. Allocation: {plan['allocation']}.",
+        "",
+        "Battery         Units  Capacity kWh  Less (n−) kW  More (n+) kW     α /h",
+        *(
+            f"{name:<12} {row['units']:8,} {row['capacity_kwh']:13,.2f} {row['n_minus_kw']:13,.1f} "
+            f"{row['n_plus_kw']:13,.1f} {row['alpha_per_h']:8.4f}"
+            for name, row in rows.items()
+        ),
+    ]
+    if clustered:
+        lines.append(f"All clusters {cycling['units']:8,} {plan['clustered_capacity_kwh']:13,.2f}")
+    if plan["reason"]:
+        lines += ["", f"Note: {plan['reason']}."]
+    if plan["opted_out"]:
+        lines += ["", f"Note: units that opted out count in no figure here: {plan['opted_out']:,}."]
+    return lines
+
+
+def _bid_lines(bid: dict[str, Any]) -> list[str]:
+    scored = "" if bid["score"] is None else f", which scored {bid['score']:.3f}"
+    lines = [
+        f"Capacity    ±{bid['capacity_kw']:,.1f} kW{scored}",
+        f"Limited by  {bid['limit'] or 'tracking'}: {bid['reason']}",
+    ]
+    if bid["trials"]:
+        lines.append(f"Simulated   {len(bid['trials'])} offers on {bid['simulated_units']:,} units")
+    return lines + _unaided_lines(bid["unaided_short_cycles"])
+
+
+def _hour_lines(plan: dict[str, Any]) -> list[str]:
+    lines = [
+        f"Weather of {plan['weather_day'] or 'the hottest day'}",
+        "Hour   Outdoors °C  Baseline kW     Bid kW  Limit     Score",
+    ]
+    for hour in plan["hours"]:
+        outcome = hour["reason"] if hour["score"] is None else f"{hour['score']:.3f}"
+        lines.append(
+            f"{hour['hour']:02}:00 {hour['ambient_c']:12.1f} {hour['baseline_kw']:12,.1f} "
+            f"{hour['capacity_kw']:10,.1f}  {hour['limit'] or 'tracking':<8}  {outcome}"
+        )
+    lines += _unaided_lines(max(hour["unaided_short_cycles"] for hour in plan["hours"]))
+    return [*lines, "", f"Plot: {plan['plot']}"]
+
+
+def _unaided_lines(count: int) -> list[str]:
+    note = (
+        "Note: some thermostats short-cycle even when left alone. Their own short cycles "
+        f"({count:,}) are not held against the bid; check their bands and minimum times."
+    )
+    return ["", note] if count else []

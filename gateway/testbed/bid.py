@@ -1,0 +1,119 @@
+"""The largest capacity that a fleet can offer at a score with no short cycle, by simulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gateway.control.units import DEFAULTS, Units
+from gateway.files.signal import Signal
+from gateway.files.times import clock_text
+from gateway.model import Battery, battery_state_kwh, can_cycle, fleet_batteries
+from gateway.model.arrays import Ints
+from gateway.testbed.bid_search import bracket, search
+from gateway.testbed.bid_trial import Terms, Trial, try_offer
+
+SIMULATED_UNITS = 1000
+INTERVAL_S = 1800
+
+Limit = Literal["energy", "power", "lockout"]
+Progress = Callable[[float, float], None]
+"""Told the outdoor temperature and the capacity, before each trial."""
+
+_CAUSES: dict[Limit, str] = {
+    "energy": "rooms were near the edge of their bands",
+    "lockout": "minimum on and off times left no unit free to switch",
+}
+
+
+@dataclass(frozen=True)
+class Bid:
+    """`limit` is None when no offer passes for a cause outside the fleet, such as delay."""
+
+    capacity_kw: float
+    limit: Limit | None
+    reason: str
+    score: float | None = None
+    unaided_short_cycles: int = 0
+    simulated_units: int = 0
+    trials: tuple[Trial, ...] = ()
+
+
+def hardest_part(signal: Signal) -> Signal:
+    """A signal of up to an hour whole; of a longer one, the half hour that moves most energy."""
+    if signal.duration_s <= 2 * INTERVAL_S:
+        return signal
+    starts_s = np.arange(0, min(signal.duration_s, 86_400) - INTERVAL_S + 1, INTERVAL_S)
+    stored = signal.at(starts_s[:, None] + np.arange(0, INTERVAL_S, 2)).cumsum(axis=1)
+    clock_s = signal.clock_s + float(starts_s[np.abs(stored).max(axis=1).argmax()])
+    clock_s += 3600 * (clock_s >= signal.skip_s)
+    return signal.window(clock_text(clock_s % 86_400), INTERVAL_S / 60)
+
+
+def some_units(units: Units, index: Ints) -> Units:
+    """These rows of a roster."""
+    columns = {name: getattr(units, name)[index] for name in DEFAULTS}
+    return Units.of([units.ids[k] for k in index], **columns)
+
+
+def reach_kw(battery: Battery) -> float:
+    """The most that can be delivered both ways, and so the largest offer that is considered."""
+    return min(battery.n_minus_kw, battery.n_plus_kw)
+
+
+def find_bid(
+    units: Units,
+    ambient_c: float,
+    terms: Terms,
+    *,
+    guess_kw: float | None = None,
+    progress: Progress = lambda ambient_c, capacity_kw: None,
+) -> Bid:
+    """The largest offer that passed in simulation. A large fleet is sampled and scaled up."""
+    loads = units.loads()
+    fleet = fleet_batteries(loads, ambient_c, allocation="energy")
+    if not (most_kw := reach_kw(fleet.necessary)):
+        return Bid(0.0, "power", fleet.reason or "the fleet has no power to move")
+    able = np.flatnonzero(can_cycle(loads, ambient_c))
+    index = np.sort(np.random.default_rng(terms.seed).permutation(able)[:SIMULATED_UNITS])
+    sample = some_units(units, index)
+
+    def attempt(capacity_kw: float) -> Trial:
+        progress(ambient_c, capacity_kw)
+        trial = try_offer(sample, ambient_c, terms, capacity_kw * len(index) / len(able))
+        return replace(trial, capacity_kw=capacity_kw)
+
+    if not guess_kw:
+        signal = terms.signal.at(np.arange(0, terms.signal.duration_s, 2))
+        kwh_per_kw = float(np.abs(battery_state_kwh(fleet.sufficient, signal, 2)).max())
+        guess_kw = min(0.6 * most_kw, fleet.sufficient.capacity_kwh / max(kwh_per_kw, 1e-9))
+    trials = search(attempt, terms.score, guess_kw, most_kw)
+    return replace(_verdict(trials, terms.score), simulated_units=len(index), trials=tuple(trials))
+
+
+def _verdict(trials: list[Trial], score: float) -> Bid:
+    low, high = bracket(trials, score)
+    if low is None or not low.meets(score):
+        best = max(trials, key=lambda trial: trial.score)
+        limit, why = _cause(best)
+        if best.error_shares["response"] > 0.5 and not best.short_cycles:
+            why = (
+                f"{best.capacity_kw:,.1f} kW scored {best.score:.3f}, with most of the error due "
+                "to delay, noise or the size of one unit"
+            )
+            return Bid(0.0, None, f"no offer passed; at best, {why}")
+        return Bid(0.0, limit, f"no offer passed; at best, {why}")
+    limit, why = _cause(high) if high else ("power", "the fleet cannot move more power both ways")
+    return Bid(low.capacity_kw, limit, why, low.score, low.unaided_short_cycles)
+
+
+def _cause(failed: Trial) -> tuple[Limit, str]:
+    offer = f"{failed.capacity_kw:,.1f} kW scored {failed.score:.3f}"
+    if failed.short_cycles:
+        return "lockout", f"{offer}, with short cycles: {failed.short_cycles}"
+    limit = max(_CAUSES, key=lambda name: failed.error_shares[name])
+    return (
+        limit,
+        f"{offer}; {failed.error_shares[limit]:.0%} of its error came while {_CAUSES[limit]}",
+    )

@@ -1,0 +1,88 @@
+"""One simulated offer of capacity, and what its tracking error was due to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_sim.conditions import PAPER, Condition
+from firmware_sim.plant import Plant
+from gateway.control.units import Units
+from gateway.files.signal import Signal
+from gateway.model.arrays import Bools
+from gateway.testbed.loop import Loop
+from gateway.testbed.scorecard import Run
+from gateway.testbed.simulate import build_loop, follow
+
+SPENT_SOC = 0.3
+"""With the state of charge this near the end that a signal pushes it to, energy is the limit."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a bid must do, and against what."""
+
+    signal: Signal
+    score: float = 0.9
+    condition: Condition = PAPER
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The outcome of one offer. `error_shares` divides its tracking error by cause."""
+
+    capacity_kw: float
+    score: float
+    short_cycles: int
+    unaided_short_cycles: int
+    error_shares: dict[str, float]
+
+    def meets(self, score: float) -> bool:
+        return self.score >= score and not self.short_cycles
+
+
+def try_offer(units: Units, ambient_c: float, terms: Terms, capacity_kw: float) -> Trial:
+    """Runs the gateway's controller against an emulated fleet with the roster's values."""
+    loop = build_loop(units, terms.condition, seed=terms.seed, ambient_c=ambient_c)
+    spare: list[tuple[bool, bool]] = []
+
+    def note_spare_units(loop: Loop) -> None:
+        allowed, running = loop.controller.guard.allowed, loop.controller.image.running
+        spare.append((bool((allowed & running).any()), bool((allowed & ~running).any())))
+
+    run = follow(
+        loop,
+        terms.signal,
+        capacity_kw,
+        status_s=terms.signal.duration_s,
+        each_cycle=note_spare_units,
+    )
+    unaided = _unaided_short_cycles(loop.plant, terms.seed)
+    shares = _error_shares(run, *np.array(spare).T)
+    return Trial(capacity_kw, run.scores.score, run.log.short_cycles - unaided, unaided, shares)
+
+
+def _error_shares(run: Run, could_stop: Bools, could_start: Bools) -> dict[str, float]:
+    """Error made with units still free to switch is `response`: delay, noise or unit size."""
+    excess_kw = run.power_kw - run.target_kw
+    had_units = np.where(excess_kw > 0, could_stop, could_start)
+    spent = np.where(excess_kw > 0, run.soc, 1 - run.soc) < SPENT_SOC
+    causes = {"energy": ~had_units & spent, "lockout": ~had_units & ~spent, "response": had_units}
+    size_kw = np.abs(excess_kw)
+    return {name: float(size_kw[at].sum() / (size_kw.sum() or 1)) for name, at in causes.items()}
+
+
+def _unaided_short_cycles(plant: Plant, seed: int) -> int:
+    """Short cycles that no command began or ended, of units that also make them if left alone."""
+    commanded: dict[int, bool] = {}
+    units = []
+    for switch in plant.log.switches:
+        if switch.short and not switch.commanded and not commanded.get(switch.unit):
+            units.append(switch.unit)
+        commanded[switch.unit] = switch.commanded
+    if not units:
+        return 0
+    alone = Plant(plant.specs, plant.condition, seed, plant.ambient_c)
+    alone.advance(2 * plant.time_s)
+    prone = {switch.unit for switch in alone.log.switches if switch.short}
+    return sum(unit in prone for unit in units)
