@@ -1,15 +1,26 @@
-"""How `thermogate plan` scales, and what its clusters gain. Run: python benchmarks/plan.py"""
+"""How `thermogate plan` scales and what its clusters gain; with `bid`, whether a bid holds up.
+
+Run: python benchmarks/plan.py [bid]
+"""
 
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from firmware_sim.conditions import CONDITIONS
+from firmware_sim.specs import draw_specs
+from gateway.files.signal import synthetic_signal
 from gateway.model import Loads, equal_splits, fleet_batteries, sufficient_battery
+from gateway.testbed.bid import find_bid, hardest_part
+from gateway.testbed.bid_trial import Terms, try_offer
+from gateway.testbed.loop import units_from
 
 AMBIENT_C = 32.0
 CLUSTERS = 5
@@ -42,6 +53,26 @@ def model_s(loads: Loads) -> float:
     return min(timeit.repeat(run, number=1, repeat=5))
 
 
+def bid_again() -> None:
+    """Offers each bid again with other seeds, to the whole fleet where the search took a sample."""
+    signal = hardest_part(synthetic_signal(24 * 60))
+    for name, size in (("paper", 500), ("field", 500), ("field", 5000)):
+        terms = Terms(signal, 0.9, CONDITIONS[name])
+        units = units_from(draw_specs(size, terms.condition, seed=0))
+        began_s = time.process_time()
+        bid = find_bid(units, AMBIENT_C, terms)
+        print(
+            f"{name}, {size} units: {bid.capacity_kw:.0f} kW, limited by {bid.limit}; "
+            f"{len(bid.trials)} trials in {time.process_time() - began_s:.0f} s of CPU"
+        )
+        if bid.capacity_kw:
+            others = (replace(terms, seed=seed) for seed in (1, 2, 3))
+            again = [try_offer(units, AMBIENT_C, other, bid.capacity_kw) for other in others]
+            scores = ", ".join(f"{trial.score:.3f}" for trial in again)
+            short = sum(trial.short_cycles for trial in again)
+            print(f"  scored {bid.score:.3f}; with other seeds {scores}, {short} short cycles")
+
+
 def main() -> int:
     small, large = map(synthetic_fleet, SIZES)
     print(f"{CLUSTERS} clusters    {SIZES[0]:>9,} {SIZES[1]:>9,}  ratio (at most {MAX_RATIO})")
@@ -64,4 +95,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(bid_again() if sys.argv[1:] == ["bid"] else main())

@@ -42,7 +42,7 @@ def command(
     ] = "charge",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     signal: Annotated[
-        Path | None, _bid_option("Find the largest offer for this signal. Else it is synthetic.")
+        Path | None, _bid_option("The regulation signal.", show_default="a synthetic one")
     ] = None,
     score: Annotated[
         float | None, _bid_option("The score to reach, by PJM's 2025 rule.", show_default="0.9")

@@ -9,7 +9,7 @@ import numpy as np
 from gateway.control.units import DEFAULTS, Units
 from gateway.files.signal import Signal
 from gateway.files.times import clock_text
-from gateway.model import Battery, battery_state_kwh, can_cycle, fleet_batteries
+from gateway.model import Battery, battery_state_kwh, can_cycle, fleet_batteries, necessary_battery
 from gateway.model.arrays import Ints
 from gateway.testbed.bid_search import bracket, search
 from gateway.testbed.bid_trial import Terms, Trial, try_offer
@@ -78,10 +78,11 @@ def find_bid(
     able = np.flatnonzero(can_cycle(loads, ambient_c))
     index = np.sort(np.random.default_rng(terms.seed).permutation(able)[:SIMULATED_UNITS])
     sample = some_units(units, index)
+    share = reach_kw(necessary_battery(sample.loads(), ambient_c)) / most_kw
 
     def attempt(capacity_kw: float) -> Trial:
         progress(ambient_c, capacity_kw)
-        trial = try_offer(sample, ambient_c, terms, capacity_kw * len(index) / len(able))
+        trial = try_offer(sample, ambient_c, terms, capacity_kw * share)
         return replace(trial, capacity_kw=capacity_kw)
 
     if not guess_kw:

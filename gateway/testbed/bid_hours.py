@@ -39,10 +39,12 @@ def hourly_bids(
     most_kw = {temp_c: reach_kw(fleet.necessary) for temp_c, fleet in fleets.items()}
     bids = {temp_c: bid_at(temp_c, None) for temp_c, kw in most_kw.items() if not kw}
     anchors = _anchors([temp_c for temp_c, kw in most_kw.items() if kw], step_c)
-    guess_kw = None
-    for temp_c in anchors:
+    for last_c, temp_c in zip([None, *anchors], anchors, strict=False):
+        guess_kw = None
+        if last_c is not None:  # energy hardly depends on the weather; the other limits do
+            scale = 1 if bids[last_c].limit == "energy" else most_kw[temp_c] / most_kw[last_c]
+            guess_kw = bids[last_c].capacity_kw * scale
         bids[temp_c] = bid_at(temp_c, guess_kw)
-        guess_kw = None if bids[temp_c].limit == "power" else bids[temp_c].capacity_kw
 
     def between(temp_c: float) -> Bid:
         ends = [max(t for t in anchors if t < temp_c), min(t for t in anchors if t > temp_c)]
