@@ -10,12 +10,13 @@ from gateway.files import times
 from gateway.files.numbers import MISSING
 from gateway.files.table import Table, header_with, open_table
 from gateway.files.temperatures import OUTDOOR_PLACES, read_celsius, temperature_names
-from gateway.model.arrays import Bools, Floats, Ints
+from gateway.model.arrays import Bools, Floats
 
-_INDOOR = temperature_names(
-    ("indoor", "inside", "room", "zone", "in", "interior", "indoor_air"),
-    *("current_temp", "current_temperature", "thermostat_temperature", "temp", "temperature"),
-)
+_INDOOR = [  # ecobee's first: its other columns are named by their owner, often after rooms
+    *temperature_names((), "current_temp"),
+    *temperature_names(("indoor", "inside", "room", "zone", "in", "interior", "indoor_air")),
+    *temperature_names((), "current_temperature", "thermostat_temperature", "temp", "temperature"),
+]
 _OUTDOOR = temperature_names(OUTDOOR_PLACES)
 _SETPOINT = temperature_names(
     ("cool_set", "cool_setpoint", "cooling_setpoint", "setpoint", "target")
@@ -60,7 +61,6 @@ class History:
     running: Floats  # the compressor's state, or its share of the row; NaN while heating
     setpoint_c: Floats
     power_kw: Floats
-    clock_s: float = 0.0  # the first row's time of day
     impossible: int = 0  # temperatures that no sensor in order gives, left out
 
 
@@ -96,12 +96,11 @@ def read_history(path: str | Path) -> History:
     if len(rows) < 2:
         raise table.error("needs at least two rows with readings")
     time_s = when.seconds[rows] - when.seconds[rows[0]]
-    running = _share(table, run, np.where(heating, np.nan, state), rows, time_s)
+    running = _share(table, run, np.where(heating, np.nan, state), when.seconds)[rows]
     table.finish()
     impossible = _drop_outside(indoor_c, _INDOOR_RANGE_C) + _drop_outside(
         outdoor_c, _OUTDOOR_RANGE_C
     )
-    clock_s = float(when.seconds[rows[0]] % times.DAY_S) if when.clocked else 0.0
     return History(
         table.path,
         time_s,
@@ -110,7 +109,6 @@ def read_history(path: str | Path) -> History:
         running,
         setpoint_c[rows],
         power_kw[rows],
-        clock_s,
         impossible,
     )
 
@@ -127,9 +125,12 @@ def _run_state(table: Table, column: int) -> Floats:
     return values
 
 
-def _share(table: Table, column: int, state: Floats, rows: Ints, time_s: Floats) -> Floats:
+def _share(table: Table, column: int, state: Floats, seconds: Floats) -> Floats:
     """Run state as a share of the row, from a state, a fraction, a percentage or a run time."""
-    name, step_s = table.names[column], float(np.median(np.diff(time_s)))
+    name, step_s = (
+        table.names[column],
+        float(np.median(np.diff(np.unique(seconds[np.isfinite(seconds)])))),
+    )
     unit_s = next((scale for end, scale in _RUN_UNITS.items() if name.endswith(end)), None)
     most = np.nanmax(state, initial=0)
     if unit_s:
@@ -147,7 +148,7 @@ def _share(table: Table, column: int, state: Floats, rows: Ints, time_s: Floats)
         )
     wrong = (state < 0) | (state > 1.05 * whole)
     table.refuse_cells(wrong, column, f"is outside 0 to {whole:g}, for rows {step_s:g} s apart")
-    return np.minimum(state[rows] / whole, 1.0)
+    return np.minimum(state / whole, 1.0)
 
 
 def _drop_outside(values: Floats, limits: tuple[float, float]) -> int:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from gateway.model.arrays import Floats
@@ -38,7 +39,7 @@ def parse_number(cell: str, mark: str | None, unit: str = "") -> float:
     text = cell.lower()
     if text in MISSING:
         return math.nan
-    text = text.translate(_TYPOGRAPHY).removeprefix("'")
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).lower().removeprefix("'")
     if unit and text.endswith(unit):
         text = text.removesuffix(unit).rstrip(" °º")
     scale = 1.0

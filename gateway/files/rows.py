@@ -32,6 +32,7 @@ class Rows:
 
     above: list[list[str]]
     header: list[str]
+    first: list[str]
     body: Iterator[Row]
     delimiter: str | None  # None in a workbook
     sheet: str = ""
@@ -49,7 +50,8 @@ def _split(
     head: list[Row], at: int, rest: Iterator[Row], delimiter: str | None, sheet: str = ""
 ) -> Rows:
     header = head[at][1] if at >= 0 else [""] * len(head[0][1])
-    return Rows([cells for _, cells in head[: max(at, 0)]], header, rest, delimiter, sheet)
+    first = head[at + 1][1] if at + 1 < len(head) else []
+    return Rows([cells for _, cells in head[: max(at, 0)]], header, first, rest, delimiter, sheet)
 
 
 def _no_header(path: Path, head: list[Row], wanted: str) -> InputError:
@@ -169,7 +171,7 @@ def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
             if number > MAX_ROWS:
                 raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
-            if any(cells := [_cell_text(value) for value in values]):
+            if any(cells := [_cell_text(value) for value in values[: MAX_COLUMNS + 1]]):
                 yield number, cells
     except InputError:
         raise

@@ -56,7 +56,7 @@ class Signal:
             raise InputError(f"the length must be more than 0 minutes, not {minutes}")
         if length_s > left_s + 1e-6:
             raise InputError(
-                f"the signal has {left_s / 60:g} minutes from {clock_text(self._clock_s(from_s))}, "
+                f"the signal has {left_s / 60:g} minutes from {self._clock_text(from_s)}, "
                 f"not the {minutes:g} minutes asked for"
             )
         inside = self.time_s[(self.time_s > from_s) & (self.time_s < from_s + length_s)]
@@ -69,6 +69,10 @@ class Signal:
         clock_s = self.clock_s + elapsed_s
         return clock_s + 3600 * (clock_s >= self.skip_s)
 
+    def _clock_text(self, elapsed_s: float) -> str:
+        clock_s = self._clock_s(elapsed_s)
+        return clock_text(clock_s % DAY_S if clock_s > DAY_S else clock_s)
+
     def _elapsed_s(self, start: str) -> float:
         day, clock_s, _ = times.split_time(start.strip())
         if day or clock_s is None:
@@ -80,7 +84,7 @@ class Signal:
         if elapsed_s >= self.duration_s:
             raise InputError(
                 f"the signal runs from {clock_text(self.clock_s)} to "
-                f"{clock_text(self._clock_s(self.duration_s))}, so it cannot start at {start}"
+                f"{self._clock_text(self.duration_s)}, so it cannot start at {start}"
             )
         return elapsed_s
 
@@ -92,11 +96,9 @@ def read_signal(
     name = (sheet or "dynamic").strip().lower()
     names = next((names for names in _PRODUCTS if name in names), (name,))
     table = open_table(path, _find_header, "a column of times and a column of values", names)
-    clock = times.time_columns(table) or [0]
+    clock = times.time_columns(table) or [_clock(table.first_row) or 0]
     others = [c for c in range(len(table.names)) if c not in clock]
-    days = {
-        c: text for c in others if any(times.readings(text := times.split_time(table.header[c])[0]))
-    }
+    days = _days(table.header)
     column = _day_column(table, days, day) if days else _value_column(table, others, sheet, names)
     if sheet and not {table.sheet.lower(), table.names[column]} & {*names, column_name(name)}:
         raise table.error(f"has no sheet or column {shown(sheet)}")
@@ -113,8 +115,10 @@ def read_signal(
     rows = times.in_order(table, when.seconds, clock[-1], used)
     table.finish()
     if len(rows) < 2:
-        raise table.error(f"{table.label(column)} needs at least two values")
+        raise table.error(f"needs at least two values under {shown(table.header[column])}")
     seconds, skip_s = when.seconds[rows], math.inf
+    if np.isnan(value[0]):
+        log.warning("%s: has no value before row %d", table.path, table.rows[rows.min()])
     if len(holes := np.flatnonzero(np.abs(np.diff(rows)) > 1)):
         seconds, skip_s = _close_holes(table, seconds, holes, when.clocked)
     clock_s = float(seconds[0] % DAY_S) if when.clocked else 0.0
@@ -122,16 +126,27 @@ def read_signal(
 
 
 def _find_header(rows: list[list[str]]) -> int | None:
-    """A header that names its time column, or else the row above the first time and number."""
+    """A header that names its time column, or else the row above the first that looks like data."""
     at = header_with(times.TIME_NAMES)(rows)
     if at is not None and len(rows[at]) > 1:
         return at
     for at, cells in enumerate(rows):
-        if len(cells) > 1 and re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cells[1]):
-            clocked = times.split_time(cells[0])[1] is not None
-            if clocked or re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", cells[0]):
-                return at - 1
+        numbers = [bool(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", c)) for c in cells[:40]]
+        if len(cells) > 1 and not _days(cells[1:]) and (_clock(cells) is not None or all(numbers)):
+            dates_above = [above for above in range(at) if _days(rows[above][1:])]
+            return dates_above[-1] if dates_above and "" in rows[dates_above[-1]] else at - 1
     return None
+
+
+def _clock(cells: list[str]) -> int | None:
+    """The first cell that holds a time."""
+    return next((c for c, cell in enumerate(cells) if times.split_time(cell)[1] is not None), None)
+
+
+def _days(cells: list[str]) -> dict[int, str]:
+    """The cells of a header that are dates, by column."""
+    split = map(times.split_time, cells)
+    return {c: day for c, (day, at, _) in enumerate(split) if not at and any(times.readings(day))}
 
 
 def _value_column(
@@ -141,6 +156,8 @@ def _value_column(
     if column is not None:
         return column
     named = [c for c in others if table.names[c]] or others
+    if len(named) > 1:
+        named = [c for c in named if re.search(r"^reg|signal", table.names[c])] or named
     if len(named) != 1:
         found = ", ".join(table.label(c) for c in named[:10])
         raise table.error(f"name the column that holds the signal `signal`; there are: {found}")
@@ -157,7 +174,7 @@ def _day_column(table: Table, days: dict[int, str], day: str | date | None) -> i
     matches = [column for column, text in days.items() if text == day]
     if not matches:
         dates, doubt = times.resolve_dates(texts)
-        if doubt:
+        if doubt and len(days) > 1:
             raise table.error(doubt)
         wanted = times.choose_day(day, dates.values())
         matches = [column for column, text in days.items() if wanted and dates.get(text) == wanted]

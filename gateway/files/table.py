@@ -52,6 +52,7 @@ class Table:
         self.sheet = source.sheet
         self.above = source.above
         self.header = source.header
+        self.first_row = source.first
         self.names = [column_name(cell) for cell in source.header[:MAX_COLUMNS]]
         self.rows = array("i")  # the number of each row, as an editor shows it
         self.cells: dict[int, list[str]] = {}

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 from pathlib import Path
 
 from gateway.errors import InputError
@@ -21,6 +22,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "is compressed with gzip: unpack it first",
     b"PK\x03\x04": "is a workbook or a zip archive, not text",
 }
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +82,8 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def _from_code_page(content: bytes, path: str | Path, at: int) -> str:
     line = content.count(b"\n", 0, at) + 1
+    if _UTF8_LETTER.search(content) and b"\0" not in content:
+        raise InputError(f"{path}: line {line} is not UTF-8, as the rest is: correct that line")
     try:
         text = content.decode("cp1252")
     except UnicodeDecodeError:

@@ -157,6 +157,8 @@ def read_times(table: Table, columns: list[int]) -> Times:
 def _joined(day: str, time: str) -> str:
     if len(time) > 15 and split_time(time)[0]:
         return time
+    if re.fullmatch(r"[2-7]\d{4}", day):
+        day = str(_SPREADSHEET_EPOCH + timedelta(days=int(day)))
     hour = f"{time}:00" if time.isdigit() and len(time) < 3 else time
     return f"{day.removesuffix(' 00:00:00')} {hour}".strip()
 
@@ -222,7 +224,7 @@ def sorted_rows(table: Table, seconds: Floats, column: int, used: Bools) -> Ints
 
 
 def in_order(table: Table, seconds: Floats, column: int, used: Bools) -> Ints:
-    """The used rows from first to last. Times must rise, or fall throughout."""
+    """The used rows by time, which rises or falls throughout. Of equal times the last stands."""
     rows = _timed_rows(table, seconds, column, used)
     steps = np.diff(seconds[rows])
     if len(steps) and (steps < 0).all():
@@ -232,13 +234,13 @@ def in_order(table: Table, seconds: Floats, column: int, used: Bools) -> Ints:
             f"most times repeat, as in row {table.rows[rows[1:][steps == 0][0]]}: "
             "a spreadsheet may have saved them without their seconds"
         )
-    for index in rows[1:][steps <= 0].tolist():
+    for index in rows[1:][steps < 0].tolist():
         table.refuse_cell(
             index,
             column,
-            "is not later than the row before; across a clock change, give UTC offsets",
+            "is earlier than the row before; across a clock change, give UTC offsets",
         )
-    return rows
+    return np.delete(rows, np.flatnonzero(steps == 0))
 
 
 def days_of(seconds: Floats) -> list[date]:

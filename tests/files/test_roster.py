@@ -1,0 +1,87 @@
+import pytest
+
+from gateway.errors import InputError
+from gateway.files.roster import read_roster, write_roster
+
+ROSTER = """\
+profile,id,address,rated_kw,setpoint_c,min_off_s,opt_out,notes
+native-mqtt,Küche,,3.125,23.5,1200,no,new in May
+Native-Modbus,007,modbus-tcp://127.0.0.1:5020?unit=7,,,,yes,"""
+
+
+def problems(path, **options):
+    with pytest.raises(InputError) as error:
+        read_roster(path, **options)
+    return [problem.removeprefix(str(path)).lstrip(": ") for problem in error.value.problems]
+
+
+def test_a_roster_is_the_same_however_it_was_saved(save_every_way):
+    roster = read_roster(save_every_way(ROSTER))
+    assert roster.units.ids == ("Küche", "007")
+    assert roster.profiles == ("native-mqtt", "native-modbus")
+    assert roster.addresses == ("Küche", "modbus-tcp://127.0.0.1:5020?unit=7")
+    assert roster.units.rated_kw.tolist() == [3.125, 5.6]
+    assert roster.units.min_off_s.tolist() == [1200, 300]
+    assert roster.units.setpoint_given.tolist() == [True, False]
+    assert roster.opt_out.tolist() == [False, True]
+
+
+def test_a_fahrenheit_band_is_a_difference(save):
+    units = read_roster(save("id,Setpoint (°F),half_band_f\na,77,0.9\n"), need_profile=False).units
+    assert (units.setpoint_c[0], units.half_band_c[0]) == pytest.approx((25, 0.5))
+
+
+def test_all_problems_are_listed_at_once_with_their_rows(save):
+    path = save(
+        "My fleet\nid,profile,address,setpoint_c,cop\na,p,,72,\n\na,p,x,,\nb,p,x,,-1\n"
+        "c,p,home/+,,\n,p,y,,\nd,,,,\ne,odd,,,\nf,p,modbus-tcp://H:502?unit=1,,\n"
+        "g,p,modbus-tcp://h?unit=01,,\nh#,p,,,\n"
+    )
+    found = problems(path, check=lambda profile, _: "unknown profile" if profile == "odd" else None)
+    expected = [
+        "row 3: setpoint_c '72' looks like Fahrenheit",
+        "row 5: duplicate id 'a', first in row 3",
+        "row 6: duplicate address 'x', first in row 5",
+        "row 6: cop '-1' is outside the range",
+        "row 7: address 'home/+' holds the topic wildcard '+'",
+        "row 8: id is empty",
+        "row 9: profile is empty",
+        "row 10: unknown profile",
+        "row 12: duplicate address",
+        "row 13: address 'h#' holds the topic wildcard '#'; the id stands for",
+    ]
+    assert [line[: len(start)] for line, start in zip(found, expected, strict=True)] == expected
+
+
+@pytest.mark.parametrize(
+    ("typo", "meant"),
+    [("setpont_c", "setpoint_c"), ("setpoint", "setpoint_c"), ("rated_w", "rated_kw"),
+     ("min_off_min", "min_off_s"), ("adress", "address"), ("cpo", "cop")],
+)  # fmt: skip
+def test_a_mistyped_column_is_refused_with_a_suggestion(save, typo, meant):
+    found = problems(save(f"id,profile,{typo}\na,p,1\n"))
+    assert found == [f"unknown column '{typo}': did you mean {meant}?"]
+
+
+def test_other_columns_are_allowed(save):
+    path = save("id,profile,notes,owner,street_address,ip_address,zip,rated_tons,feeder\na,p\n")
+    assert read_roster(path).addresses == ("a",)
+
+
+def test_only_planning_can_do_without_profiles(save):
+    path = save("id\n=1+1\n")
+    assert read_roster(path, need_profile=False).units.ids == ("=1+1",)
+    assert "needs the column profile" in problems(path)
+
+
+def test_a_newer_version_is_refused(save):
+    assert list(read_roster(save("# thermogate roster 1\nid,profile\na,p\n")).rows) == [3]
+    assert "upgrade" in problems(save("# thermogate roster 2,\nid,profile\na,p\n"))[0]
+
+
+def test_awkward_ids_read_back_exactly(tmp_path):
+    ids = ("<img src=x onerror=alert(1)>", "=1+1", "'=x", "007", "1e3", "NA", 'a,"b";c', "#1", "id")
+    rows = [{"address": f"u{k}", "profile": "p", "id": id_} for k, id_ in enumerate(ids)]
+    write_roster(tmp_path / "fleet.csv", rows)
+    assert read_roster(tmp_path / "fleet.csv").units.ids == ids
+    assert (tmp_path / "fleet.csv").read_text().startswith("id,profile,address\n")
