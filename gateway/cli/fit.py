@@ -1,0 +1,104 @@
+"""`thermogate fit`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from gateway.errors import InputError
+from gateway.files.history import read_history
+from gateway.files.roster import RANGES
+from gateway.testbed.fit import Fit, fit
+from gateway.testbed.fit_roster import Findings, as_dict, findings
+
+_SOURCES = {
+    "assumed": "assumed: temperatures cannot show it",
+    "derived": "from the fitted rates, rated_kw and cop",
+}
+
+
+def command(
+    history: Annotated[
+        Path,
+        typer.Argument(
+            help="An ecobee runtime export, or a table of time, indoor_c, outdoor_c and running."
+        ),
+    ],
+    rated_kw: Annotated[
+        float | None, typer.Option(help="The unit's electric power while it runs, if known.")
+    ] = None,
+    cop: Annotated[
+        float | None, typer.Option(help="Its coefficient of performance, if known.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="A PNG, SVG or PDF file. By default NAME-fit.png in this folder."),
+    ] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Write no plot.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Learn a unit's roster values from its recorded history, with the gateway's own filter.
+
+    The model is fitted on the first half of the log. Its error is measured 30 minutes ahead on the
+    second half, given the run times and the weather.
+    """
+    for name, value in {"rated_kw": rated_kw, "cop": cop}.items():
+        low, high = RANGES[name]
+        if value is not None and not low <= value <= high:
+            raise InputError(f"--{name.replace('_', '-')} must be from {low:g} to {high:g}")
+    if plot and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir()):
+        raise InputError(f"{plot}: --plot needs a .png, .svg or .pdf file in a folder that exists")
+    log = read_history(history)
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("Fitting", total=1)
+        result = fit(log, lambda share: bar.update(task, completed=share))
+    found = findings(log, result, rated_kw, cop)
+    written = None if no_plot else _plot(result, plot, Path(f"{history.stem}-fit.png"), found)
+    for warning in found.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(as_dict(result, found) | {"plot": written}, indent=2))
+    else:
+        print(_summary(result, found) + (f"\n\nPlot: {written}" if written else ""))
+
+
+def _plot(result: Fit, asked: Path | None, default: Path, found: Findings) -> str | None:
+    from gateway.testbed.fit_plot import plot_fit
+
+    try:
+        plot_fit(result, asked or default)
+    except OSError as error:
+        if asked:
+            raise
+        found.warnings.append(f"{default} cannot be written ({error.strerror}): use --plot")
+        return None
+    return str(asked or default)
+
+
+def _summary(result: Fit, found: Findings) -> str:
+    holdout = result.holdout
+    ratio = "" if holdout.ratio is None else f", {holdout.ratio:.2f} of persistence"
+    return "\n".join(
+        [
+            "Roster values",
+            *(
+                f"  {name:13}{found.roster[name]:8g}   {_SOURCES.get(source, source)}"
+                for name, source in found.sources.items()
+            ),
+            "",
+            "Fitted rates",
+            f"  a            {found.a_per_h:8.3f}   per hour: 1/(RC)",
+            f"  cooling      {found.cooling_c_per_h:8.2f}   °C per hour: cop * rated_kw / C",
+            "",
+            f"Error 30 minutes ahead, over {holdout.forecasts:,} forecasts in the second half",
+            f"  model        {holdout.rmse_c:8.3f}   °C RMS{ratio}",
+            f"  filter alone {holdout.filter_rmse_c:8.3f}",
+            f"  persistence  {holdout.persistence_rmse_c:8.3f}",
+        ]
+    )
