@@ -18,7 +18,7 @@ from firmware_sim.conditions import CONDITIONS
 from firmware_sim.specs import draw_specs
 from gateway.files.signal import synthetic_signal
 from gateway.model import Loads, equal_splits, fleet_batteries, sufficient_battery
-from gateway.testbed.bid import find_bid, hardest_part
+from gateway.testbed.bid import find_bid, hardest_parts
 from gateway.testbed.bid_trial import Terms, try_offer
 from gateway.testbed.loop import units_from
 
@@ -55,9 +55,9 @@ def model_s(loads: Loads) -> float:
 
 def bid_again() -> None:
     """Offers each bid again with other seeds, to the whole fleet where the search took a sample."""
-    signal = hardest_part(synthetic_signal(24 * 60))
+    signals = hardest_parts(synthetic_signal(24 * 60))
     for name, size in (("paper", 500), ("field", 500), ("field", 5000)):
-        terms = Terms(signal, 0.9, CONDITIONS[name])
+        terms = Terms(signals, 0.9, CONDITIONS[name])
         units = units_from(draw_specs(size, terms.condition, seed=0))
         began_s = time.process_time()
         bid = find_bid(units, AMBIENT_C, terms)
@@ -67,9 +67,12 @@ def bid_again() -> None:
         )
         if bid.capacity_kw:
             others = (replace(terms, seed=seed) for seed in (1, 2, 3))
-            again = [try_offer(units, AMBIENT_C, other, bid.capacity_kw) for other in others]
-            scores = ", ".join(f"{trial.score:.3f}" for trial in again)
-            short = sum(trial.short_cycles for trial in again)
+            again = [
+                [try_offer(units, AMBIENT_C, signal, bid.capacity_kw, other) for signal in signals]
+                for other in others
+            ]
+            scores = ", ".join(f"{min(t.score for t in trials):.3f}" for trials in again)
+            short = sum(trial.short_cycles for trials in again for trial in trials)
             print(f"  scored {bid.score:.3f}; with other seeds {scores}, {short} short cycles")
 
 

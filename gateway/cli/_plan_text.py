@@ -10,7 +10,8 @@ def plan_text(plan: dict[str, Any]) -> str:
         lines += [
             "",
             f"Bid at a score of {terms['score']:g}, under the condition `{terms['condition']}`, "
-            f"for {terms['minutes']:g} minutes from {terms['start']} of {terms['signal']}",
+            f"for {terms['minutes']:g} minutes from {' and from '.join(terms['starts'])} "
+            f"of {terms['signal']}",
             "",
             *(_hour_lines(plan) if "hours" in plan else _bid_lines(plan["bid"])),
         ]
@@ -55,7 +56,7 @@ def _bid_lines(bid: dict[str, Any]) -> list[str]:
 
 def _hour_lines(plan: dict[str, Any]) -> list[str]:
     lines = [
-        f"Weather of {plan['weather_day'] or 'the hottest day'}",
+        f"Weather of {plan['weather_day'] or 'an undated day'}",
         "Hour   Outdoors °C  Baseline kW     Bid kW  Limit     Score",
     ]
     for hour in plan["hours"]:

@@ -22,7 +22,7 @@ from gateway.files.signal import Signal, read_signal, synthetic_signal
 from gateway.files.times import clock_text
 from gateway.files.weather import RANGE_C, WeatherDay, read_weather
 from gateway.model import Allocation, FleetBatteries, fleet_batteries
-from gateway.testbed.bid import Progress, find_bid, hardest_part, some_units
+from gateway.testbed.bid import Progress, find_bid, hardest_parts, some_units
 from gateway.testbed.bid_hours import hourly_bids, plot_hours
 from gateway.testbed.bid_trial import Terms
 
@@ -65,14 +65,14 @@ def command(
     ] = None,
     step_c: Annotated[
         float, _bid_option("Simulate hours up to this many °C apart; 0 for every hour.", min=0)
-    ] = 3.0,
+    ] = 4.0,
     plot: Annotated[Path, _bid_option("Where to draw the hours.")] = Path("bid-by-hour.png"),
 ) -> None:
     """Show the battery that a fleet amounts to, and the capacity that it can bid.
 
     `--signal`, `--score` or `--weather` asks for a bid: the largest offer that reaches the score
-    with no short cycle, in simulation. Of a signal longer than an hour, the half hour that moves
-    the most energy is used, unless `--start` or `--minutes` chooses.
+    with no short cycle, in simulation. Of a signal longer than an hour, the half hours that move
+    the most energy each way are used, unless `--start` or `--minutes` chooses.
     """
     low, high = RANGE_C
     bidding = signal or weather or score is not None
@@ -99,14 +99,15 @@ def command(
     plan |= _batteries(fleet_batteries(units.loads(), ambient, clusters, allocation))
     if bidding:
         whole = read_signal(signal, day, sheet) if signal else synthetic_signal(24 * 60, seed)
-        part = _part(whole, start, minutes)
-        if part.duration_s < SHORTEST_SIGNAL_S:
-            raise InputError(f"a bid needs at least a minute of signal, not {part.duration_s:g} s")
-        terms = Terms(part, score or 0.9, CONDITIONS[condition], seed)
+        parts = _parts(whole, start, minutes)
+        length_s = parts[0].duration_s
+        if length_s < SHORTEST_SIGNAL_S:
+            raise InputError(f"a bid needs at least a minute of signal, not {length_s:g} s")
+        terms = Terms(parts, score or 0.9, CONDITIONS[condition], seed)
         plan["terms"] = {
             "signal": str(signal or "a synthetic signal"),
-            "start": clock_text(part.clock_s),
-            "minutes": part.duration_s / 60,
+            "starts": [clock_text(part.clock_s) for part in parts],
+            "minutes": length_s / 60,
             "score": terms.score,
             "condition": condition,
             "seed": seed,
@@ -131,11 +132,11 @@ def _batteries(fleet: FleetBatteries) -> dict[str, Any]:
     }
 
 
-def _part(whole: Signal, start: str | None, minutes: float | None) -> Signal:
+def _parts(whole: Signal, start: str | None, minutes: float | None) -> tuple[Signal, ...]:
     if start is None and minutes is None:
-        return hardest_part(whole)
+        return hardest_parts(whole)
     rest = whole.window(start)
-    return rest.window(None, min(30, rest.duration_s / 60) if minutes is None else minutes)
+    return (rest.window(None, min(30, rest.duration_s / 60) if minutes is None else minutes),)
 
 
 def _by_hour(

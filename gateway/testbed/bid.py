@@ -8,8 +8,14 @@ import numpy as np
 
 from gateway.control.units import DEFAULTS, Units
 from gateway.files.signal import Signal
-from gateway.files.times import clock_text
-from gateway.model import Battery, battery_state_kwh, can_cycle, fleet_batteries, necessary_battery
+from gateway.files.times import DAY_S, clock_text
+from gateway.model import (
+    Battery,
+    FleetBatteries,
+    battery_state_kwh,
+    can_cycle,
+    fleet_batteries,
+)
 from gateway.model.arrays import Ints
 from gateway.testbed.bid_search import bracket, search
 from gateway.testbed.bid_trial import Terms, Trial, try_offer
@@ -40,15 +46,16 @@ class Bid:
     trials: tuple[Trial, ...] = ()
 
 
-def hardest_part(signal: Signal) -> Signal:
-    """A signal of up to an hour whole; of a longer one, the half hour that moves most energy."""
+def hardest_parts(signal: Signal) -> tuple[Signal, ...]:
+    """A signal of up to an hour whole; else its half hours that drain most, and store most."""
     if signal.duration_s <= 2 * INTERVAL_S:
-        return signal
-    starts_s = np.arange(0, min(signal.duration_s, 86_400) - INTERVAL_S + 1, INTERVAL_S)
-    stored = signal.at(starts_s[:, None] + np.arange(0, INTERVAL_S, 2)).cumsum(axis=1)
-    clock_s = signal.clock_s + float(starts_s[np.abs(stored).max(axis=1).argmax()])
-    clock_s += 3600 * (clock_s >= signal.skip_s)
-    return signal.window(clock_text(clock_s % 86_400), INTERVAL_S / 60)
+        return (signal,)
+    starts_s = np.arange(0, min(signal.duration_s, DAY_S) - INTERVAL_S + 1, INTERVAL_S)
+    drained = signal.at(starts_s[:, None] + np.arange(0, INTERVAL_S, 2)).cumsum(axis=1)
+    chosen = dict.fromkeys([drained.max(axis=1).argmax(), drained.min(axis=1).argmin()])
+    clocks_s = signal.clock_s + starts_s[list(chosen)]
+    clocks_s += 3600 * (clocks_s >= signal.skip_s)
+    return tuple(signal.window(clock_text(at_s % DAY_S), INTERVAL_S / 60) for at_s in clocks_s)
 
 
 def some_units(units: Units, index: Ints) -> Units:
@@ -57,9 +64,9 @@ def some_units(units: Units, index: Ints) -> Units:
     return Units.of([units.ids[k] for k in index], **columns)
 
 
-def reach_kw(battery: Battery) -> float:
+def reach_kw(fleet: FleetBatteries) -> float:
     """The most that can be delivered both ways, and so the largest offer that is considered."""
-    return min(battery.n_minus_kw, battery.n_plus_kw)
+    return min(fleet.baseline_kw, fleet.necessary.n_minus_kw, fleet.necessary.n_plus_kw)
 
 
 def find_bid(
@@ -73,24 +80,35 @@ def find_bid(
     """The largest offer that passed in simulation. A large fleet is sampled and scaled up."""
     loads = units.loads()
     fleet = fleet_batteries(loads, ambient_c, allocation="energy")
-    if not (most_kw := reach_kw(fleet.necessary)):
-        return Bid(0.0, "power", fleet.reason or "the fleet has no power to move")
+    if not (most_kw := reach_kw(fleet)):
+        return Bid(0.0, "power", fleet.reason or "no thermostat would start by itself")
     able = np.flatnonzero(can_cycle(loads, ambient_c))
     index = np.sort(np.random.default_rng(terms.seed).permutation(able)[:SIMULATED_UNITS])
     sample = some_units(units, index)
-    share = reach_kw(necessary_battery(sample.loads(), ambient_c)) / most_kw
+    share = float(sample.rated_kw.sum() / units.rated_kw[able].sum())
+    signals = list(terms.signals)
 
     def attempt(capacity_kw: float) -> Trial:
-        progress(ambient_c, capacity_kw)
-        trial = try_offer(sample, ambient_c, terms, capacity_kw * share)
-        return replace(trial, capacity_kw=capacity_kw)
+        """The first failure, or else the lowest pass. What failed last is tried first."""
+        passed = []
+        for at, signal in enumerate(signals):
+            progress(ambient_c, capacity_kw)
+            trial = try_offer(sample, ambient_c, signal, capacity_kw * share, terms)
+            if not trial.meets(terms.score):
+                signals.insert(0, signals.pop(at))
+                return replace(trial, capacity_kw=capacity_kw)
+            passed.append(trial)
+        return replace(min(passed, key=lambda trial: trial.score), capacity_kw=capacity_kw)
 
-    if not guess_kw:
-        signal = terms.signal.at(np.arange(0, terms.signal.duration_s, 2))
-        kwh_per_kw = float(np.abs(battery_state_kwh(fleet.sufficient, signal, 2)).max())
-        guess_kw = min(0.6 * most_kw, fleet.sufficient.capacity_kwh / max(kwh_per_kw, 1e-9))
+    guess_kw = guess_kw or min(0.6 * most_kw, *(_filling_kw(fleet.sufficient, s) for s in signals))
     trials = search(attempt, terms.score, guess_kw, most_kw)
     return replace(_verdict(trials, terms.score), simulated_units=len(index), trials=tuple(trials))
+
+
+def _filling_kw(battery: Battery, signal: Signal) -> float:
+    """The offer at which this signal just fills or empties the battery."""
+    state_kwh = battery_state_kwh(battery, signal.at(np.arange(0, signal.duration_s, 2)), 2)
+    return battery.capacity_kwh / max(float(np.abs(state_kwh).max()), 1e-9)
 
 
 def _verdict(trials: list[Trial], score: float) -> Bid:

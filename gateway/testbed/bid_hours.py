@@ -36,7 +36,7 @@ def hourly_bids(
     `bid_at` takes a temperature and a guess at the capacity.
     """
     fleets = {temp_c: fleet_batteries(loads, temp_c) for temp_c in temps_c.tolist()}
-    most_kw = {temp_c: reach_kw(fleet.necessary) for temp_c, fleet in fleets.items()}
+    most_kw = {temp_c: reach_kw(fleet) for temp_c, fleet in fleets.items()}
     bids = {temp_c: bid_at(temp_c, None) for temp_c, kw in most_kw.items() if not kw}
     anchors = _anchors([temp_c for temp_c, kw in most_kw.items() if kw], step_c)
     for last_c, temp_c in zip([None, *anchors], anchors, strict=False):

@@ -19,9 +19,9 @@ SPENT_SOC = 0.3
 
 @dataclass(frozen=True)
 class Terms:
-    """What a bid must do, and against what."""
+    """What a bid must score on each of the signals, and against what plant."""
 
-    signal: Signal
+    signals: tuple[Signal, ...]
     score: float = 0.9
     condition: Condition = PAPER
     seed: int = 0
@@ -41,7 +41,9 @@ class Trial:
         return self.score >= score and not self.short_cycles
 
 
-def try_offer(units: Units, ambient_c: float, terms: Terms, capacity_kw: float) -> Trial:
+def try_offer(
+    units: Units, ambient_c: float, signal: Signal, capacity_kw: float, terms: Terms
+) -> Trial:
     """Runs the gateway's controller against an emulated fleet with the roster's values."""
     loop = build_loop(units, terms.condition, seed=terms.seed, ambient_c=ambient_c)
     spare: list[tuple[bool, bool]] = []
@@ -52,9 +54,9 @@ def try_offer(units: Units, ambient_c: float, terms: Terms, capacity_kw: float) 
 
     run = follow(
         loop,
-        terms.signal,
+        signal,
         capacity_kw,
-        status_s=terms.signal.duration_s,
+        status_s=signal.duration_s,
         each_cycle=note_spare_units,
     )
     unaided = _unaided_short_cycles(loop.plant, terms.seed)
