@@ -42,7 +42,7 @@ class Controller:
         self.target = Target(settings.lead and settings.strategy != "paper")
         self.held: dict[str, Bools] = {}  # reasons, from outside, to leave units alone
         self.suspended = False
-        self._began_s, self._slack_s, self._chooser = now_s, slack_s, chooser
+        self.began_s, self._slack_s, self._chooser = now_s, slack_s, chooser
         self._shortfall_kw = 0.0
         self._freeze(now_s)
         self.survey = self.surveyor()()
@@ -70,13 +70,19 @@ class Controller:
         if flights.tries.any():
             flights.abandon(np.flatnonzero(image.unwatched & (flights.tries > 0)))
         stays = 1 - flights.chance
+        free, wanted = self.guard.allowed, np.empty(0, dtype=np.intp)
         if predictive:
-            stays *= 1 - image.own_switch(flights.delivery.delay_s + self.settings.period_s / 2)
+            own = image.own_switch(flights.delivery.delay_s + self.settings.period_s / 2)
+            stays *= 1 - own
+            if self.target.tracks(now_s) and not self._chooser:
+                imminent = stack.imminent(own, free, image.running)
+                stays[imminent] *= self.guard.failure[imminent]
+                free, wanted = free & ~imminent, np.flatnonzero(imminent)
         power_kw = image.kw * image.expected_on(1 - stays)
-        aim = self.target.aim(image, float(power_kw.sum()))
-        wanted, self._shortfall_kw = np.empty(0, dtype=np.intp), 0.0
+        aim, self._shortfall_kw = self.target.aim(image, float(power_kw.sum())), 0.0
         if aim:
-            wanted = self._decide(aim, power_kw, image.kw * stays * (1 - flights.delivery.loss))
+            gain_kw = image.kw * stays * (1 - self.guard.failure)
+            wanted = np.concatenate([wanted, self._decide(aim, free, power_kw, gain_kw)])
         return self.guard.release(wanted, self.target.mode)
 
     def surveyor(self) -> Surveyor:
@@ -105,11 +111,11 @@ class Controller:
         return report.unit_table(self.image, self.guard, self.settings)
 
     def _freeze(self, now_s: float) -> None:
-        self.image = Image(self.fleet, now_s, self.settings.stale_s, self.held, self._began_s)
+        self.image = Image(self.fleet, now_s, self.settings.stale_s, self.held, self.began_s)
         self.guard = Guard(self.image, self.settings, self._slack_s)
 
-    def _decide(self, aim: Aim, power_kw: Floats, gain_kw: Floats) -> Ints:
-        image, allowed, total_kw = self.image, self.guard.allowed, float(power_kw.sum())
+    def _decide(self, aim: Aim, allowed: Bools, power_kw: Floats, gain_kw: Floats) -> Ints:
+        image, total_kw = self.image, float(power_kw.sum())
         change_kw = min(max(total_kw, aim.low_kw), aim.high_kw) - total_kw
         reach_kw = float(gain_kw @ (allowed & (image.running == (change_kw < 0))))
         if self.target.mode == "tracking" and abs(change_kw) - reach_kw > image.kw.mean() / 2:
@@ -120,7 +126,7 @@ class Controller:
         rank = stack.priority(image, spread_wear=self.settings.strategy != "paper")
         parts = [(change_kw, allowed)]
         if self.settings.dispatch_by == "cluster" and self.survey.batteries.clusters:
-            parts = self._by_cluster(change_kw, power_kw)
+            parts = self._by_cluster(change_kw, allowed, power_kw)
         return np.concatenate(
             [
                 stack.choose(abs(kw), some & (image.running == (kw < 0)), rank, gain_kw)
@@ -128,13 +134,13 @@ class Controller:
             ]
         )
 
-    def _by_cluster(self, change_kw: float, power_kw: Floats) -> list[tuple[float, Bools]]:
+    def _by_cluster(
+        self, change_kw: float, allowed: Bools, power_kw: Floats
+    ) -> list[tuple[float, Bools]]:
         """Each cluster follows a share of the regulation in proportion to its capacity."""
         image, cluster = self.image, self.survey.cluster
         capacity_kwh = np.array([c.battery.capacity_kwh for c in self.survey.batteries.clusters])
         count = len(capacity_kwh)
         above_kw = np.bincount(cluster, power_kw - image.kw * image.duty, count)[:count]
         wanted_kw = (above_kw.sum() + change_kw) * capacity_kwh / capacity_kwh.sum()
-        return [
-            (kw, self.guard.allowed & (cluster == i)) for i, kw in enumerate(wanted_kw - above_kw)
-        ]
+        return [(kw, allowed & (cluster == i)) for i, kw in enumerate(wanted_kw - above_kw)]

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from gateway.model.arrays import Floats
+from gateway.model.arrays import Floats, Ints
 
 SAMPLES = 300
 ENOUGH = 5
+LOSSY = 0.025
 
 
 class Delivery:
@@ -14,12 +15,17 @@ class Delivery:
     def __init__(self, ttl_s: float) -> None:
         self.delay_s = 2.0
         self.deadline_s = 0.75 * ttl_s  # a command that is unconfirmed for this long is overdue
-        self.loss = 0.05
+        self.loss = 0.05  # of one message
         self.measured = False
         self._ttl_s = ttl_s
         self._delays_s = np.empty(0)
         self._fresh = 0
-        self._outcomes = 20.0
+        self.outcomes = 20.0  # the weight of `loss`
+
+    @property
+    def lossy(self) -> bool:
+        """Whether enough has been lost to make a second copy of each command worth sending."""
+        return self.outcomes >= SAMPLES / 3 and self.loss > LOSSY
 
     def note_delays(self, delays_s: Floats) -> None:
         self._delays_s = np.concatenate([self._delays_s, delays_s])[-SAMPLES:]
@@ -29,12 +35,13 @@ class Delivery:
             return
         ordered = np.sort(self._delays_s)
         middle, upper = float(ordered[count // 2]), float(ordered[int(0.7 * count)])
+        upper = max(upper, float(ordered[count // 2 : int(0.85 * count)].mean()))
         self.delay_s = min(middle, self._ttl_s)
-        self.deadline_s = min(middle + 3 * (upper - middle) + 0.1 * middle + 1, self._ttl_s)
+        self.deadline_s = min(1.05 * middle + 3.5 * (upper - middle) + 0.6, self._ttl_s)
         self.measured, self._fresh = True, 0
 
-    def note_outcomes(self, lost: Floats) -> None:
-        """One entry for each first attempt: how likely it is that the command never acted."""
-        total = self._outcomes + len(lost)
-        self.loss = min(float(self.loss * self._outcomes + lost.sum()) / total, 0.5)
-        self._outcomes = min(total, SAMPLES)
+    def note_outcomes(self, lost: Floats, copies: Ints) -> None:
+        """One entry for each first attempt: how likely it is that none of its copies acted."""
+        total = self.outcomes + len(lost)
+        self.loss = min(max(self.loss + float(np.sum(lost - self.loss**copies)) / total, 0), 0.5)
+        self.outcomes = min(total, SAMPLES)

@@ -28,6 +28,7 @@ class Flights:
     def __init__(self, size: int, ttl_s: float) -> None:
         self.delivery = Delivery(ttl_s)
         self.tries = np.zeros(size, dtype=np.intp)  # 0 with nothing in flight
+        self.copies = np.ones(size, dtype=np.intp)  # of the first try
         self.first_s = np.full(size, NEVER_S)
         self.sent_s = np.full(size, NEVER_S)
         self.chance = np.zeros(size)  # that what is in flight has acted, or will
@@ -40,11 +41,12 @@ class Flights:
         self.outcomes: list[Outcome] = []
         self._ttl_s = ttl_s
 
-    def launch(self, unit: Ints, now_s: float) -> None:
-        self.first_s[unit[self.tries[unit] == 0]] = now_s
+    def launch(self, unit: Ints, copies: Ints, now_s: float) -> None:
+        first = self.tries[unit] == 0
+        self.first_s[unit[first]], self.copies[unit[first]] = now_s, copies[first]
         self.tries[unit] += 1
         self.sent_s[unit] = now_s
-        self.chance[unit] += (1 - self.chance[unit]) * (1 - self.delivery.loss)
+        self.chance[unit] += (1 - self.chance[unit]) * (1 - self.delivery.loss**copies)
         self.awaited[unit] = self.asked[unit] = True
         self.sent += len(unit)
 
@@ -77,7 +79,10 @@ class Flights:
         self.delivery.note_delays(delay_s[done & trusted])
         # Without `since_s`, a late confirmation is as likely a lost report as a lost command.
         lost = (delay_s > self.delivery.deadline_s) * np.where(changes.doubt_s > 1, 0.5, 1.0)
-        self.delivery.note_outcomes(np.where(failed, 1.0, lost)[(done | failed) & trusted])
+        settled = (done | failed) & trusted
+        self.delivery.note_outcomes(
+            np.where(failed, 1.0, lost)[settled], self.copies[unit[settled]]
+        )
 
         obeyed = switched & ~at_edge
         self._learn_timers(unit[obeyed], was[obeyed], (changes.when_s - began_s)[obeyed])

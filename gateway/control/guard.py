@@ -10,8 +10,8 @@ from gateway.control.settings import Settings
 from gateway.model.arrays import Bools, Floats, Ints
 
 SIGMAS = 3.5
-MARGIN_C = 0.01
-SURE_TRAVEL = 0.6  # the share of the travel since the last reading that is counted on
+MARGIN_C = 0.005
+SURE_TRAVEL = 0.7  # the share of the travel since the last reading that is counted on
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Commands:
 
     unit: Ints
     on: Bools
+    copies: Ints  # how many times to send each
     ttl_s: float
     reason: str
 
@@ -36,7 +37,7 @@ class Guard:
     def __init__(self, image: Image, settings: Settings, slack_s: float) -> None:
         self._image, self._settings = image, settings
         fleet, units, running, now_s = image.fleet, image.units, image.running, image.now_s
-        flights, outlook, ttl_s = fleet.flights, fleet.outlook, settings.command_ttl_s
+        flights, outlook, ttl_s = fleet.flights, fleet.rooms.outlook, settings.command_ttl_s
         least_s = np.where(
             running,
             np.maximum(units.min_on_s, flights.timer_s[:, 1]),
@@ -65,6 +66,11 @@ class Guard:
         }
         if settings.max_starts_per_hour:
             self.refusals["start_limit"] = ~fleet.wear.allows(running, now_s, self._next_start_s())
+        doubles = flights.delivery.lossy and settings.strategy != "paper"
+        self.copies: Ints = 1 + (units.repeatable & doubles)
+        self.failure: Floats = (
+            np.where(self.copies > 1, flights.delivery.loss, 1) * flights.delivery.loss
+        )
         self.allowed: Bools = self.allowed_but()
 
     def allowed_but(self, *waived: str) -> Bools:
@@ -97,9 +103,9 @@ class Guard:
             within = ~on | (np.cumsum(on) <= self.starts_left())
             unit, on = unit[within], on[within]
         if len(unit):
-            image.fleet.flights.launch(unit, image.now_s)
+            image.fleet.flights.launch(unit, self.copies[unit], image.now_s)
             self.allowed[unit], self.refusals["command_in_flight"][unit] = False, True
-        return Commands(unit, on, self._settings.command_ttl_s, reason)
+        return Commands(unit, on, self.copies[unit], self._settings.command_ttl_s, reason)
 
     def _next_start_s(self) -> Floats:
         """The earliest that each thermostat would start by itself after a switch made now."""

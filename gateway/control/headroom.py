@@ -54,7 +54,7 @@ def _chances(image: Image, guard: Guard, period_s: float) -> tuple[Floats, Float
     soon &= (guard.lockout_s < last_s) & (guard.spare_c + gained_c > 0)
     retried = guard.allowed & ~image.units.polled & (delivery.deadline_s < last_s)
     tries = soon.astype(float) + retried
-    return 1 - stays, 1 - stays * delivery.loss**tries
+    return 1 - stays, 1 - stays * guard.failure**tries
 
 
 def _promise_kw(kw: Floats, side: Bools, allowed: Bools, unasked: Floats, asked: Floats) -> float:

@@ -19,6 +19,7 @@ class Sensors:
         self.last_c = np.full(size, np.nan)
         self.last_s = np.zeros(size)
         self.step_c = np.full(size, np.inf)  # the least change seen
+        self.resolution_c = np.ones(size)  # the same, or less if the readings allow no such grid
         self.probation = np.zeros(size, dtype=np.intp)
         self.moved_s = np.zeros(size)
         # Since the reading last moved: where the model says that the room went, and its extremes.
@@ -37,14 +38,15 @@ class Sensors:
         self.last_c[unit[doubted]], self.last_s[unit[doubted]] = temp_c[doubted], at_s[doubted]
         return probation <= 0
 
-    def see(self, unit: Ints, at_s: Floats, temp_c: Floats, running: Bools) -> tuple[Floats, Bools]:
-        """Take in believable readings. Returns each one's step, and whether it moved."""
+    def see(self, unit: Ints, at_s: Floats, temp_c: Floats, running: Bools) -> Bools:
+        """Take in believable readings. Returns which of them differ from the last."""
         change_c = np.abs(temp_c - self.last_c[unit])
-        moved = ~(change_c < 1e-6)
+        moved: Bools = ~(change_c < 1e-6)
         step_c = np.fmin(self.step_c[unit], np.where(moved, change_c, np.inf))
         self.step_c[unit] = step_c
         if (unsure := step_c > 0.11).any():
             step_c[unsure] = np.minimum(step_c[unsure], _coarsest_grid_c(temp_c[unsure]))
+        self.resolution_c[unit] = step_c
         ghost_c = self.ghost_c[unit]
         ghost_c[:, 0] += self.ghost_rates[unit, running.astype(np.intp)] * (
             at_s - self.last_s[unit]
@@ -56,12 +58,12 @@ class Sensors:
         self.last_c[unit], self.last_s[unit] = temp_c, at_s
         overdue = ghost_c[:, 2] - ghost_c[:, 1] > 2 * step_c + 0.4
         self.frozen[unit] = overdue & (at_s - self.moved_s[unit] > FROZEN_S)
-        return step_c, moved
+        return moved
 
-    def unseen_c(self, unit: Ints, step_c: Floats) -> Floats:
+    def unseen_c(self, unit: Ints) -> Floats:
         """How far these rooms may have moved behind a reading that should have changed by now."""
         ghost_c = self.ghost_c[unit]
-        return np.maximum(ghost_c[:, 2] - ghost_c[:, 1] - 1.3 * step_c - 0.1, 0)
+        return np.maximum(ghost_c[:, 2] - ghost_c[:, 1] - 1.3 * self.resolution_c[unit] - 0.1, 0)
 
 
 class Machines:

@@ -19,7 +19,12 @@ class Image:
         self, fleet: Fleet, now_s: float, stale_s: float, held: dict[str, Bools], began_s: float
     ) -> None:
         self.fleet, self.units, self.now_s = fleet, fleet.units, now_s
-        thermal, runs, sensors, outlook = fleet.thermal, fleet.runs, fleet.sensors, fleet.outlook
+        thermal, runs, sensors, outlook = (
+            fleet.rooms.thermal,
+            fleet.runs,
+            fleet.rooms.sensors,
+            fleet.rooms.outlook,
+        )
         self.running, self.kw, self.heard = runs.running, fleet.draws.kw, runs.known
         self.sign = heading(self.running)
         self.half_band_c = thermal.half_band_c
@@ -29,7 +34,9 @@ class Image:
         self.edge_c = outlook.edge_c - self.travel_c
         self.warms_c_per_h, self.cools_c_per_h = thermal.rates_c_per_h(fleet.ambient_c)
         load_c_per_h = self.warms_c_per_h - COOLING * thermal.state[:, WANDER]
-        self.duty = np.minimum(np.maximum(load_c_per_h / self.cools_c_per_h, 0), 1) * fleet.cooling
+        self.duty = (
+            np.minimum(np.maximum(load_c_per_h / self.cools_c_per_h, 0), 1) * fleet.rooms.cooling
+        )
         self.present = self.heard | (now_s < began_s + ROLL_CALL_S)
         silent = runs.heard_s < now_s - stale_s
         self.unwatched = silent | fleet.offline
@@ -38,10 +45,10 @@ class Image:
             "never_heard": ~self.heard,
             "sensor_fault": sensors.probation > 0,
             "stale": silent | (sensors.last_s < now_s - stale_s) | ~thermal.started,
-            "not_cooling_mode": ~fleet.cooling,
+            "not_cooling_mode": ~fleet.rooms.cooling,
             "sensor_frozen": sensors.frozen,
-            "runs_without_cooling": fleet.machines.astray & self.running,
-            "cools_while_idle": fleet.machines.astray,
+            "runs_without_cooling": fleet.rooms.machines.astray & self.running,
+            "cools_while_idle": fleet.rooms.machines.astray,
             "ignores_commands": fleet.flights.deaf_until_s > now_s,
             "cannot_cycle": (self.warms_c_per_h <= 0) | (self.warms_c_per_h >= self.cools_c_per_h),
         }
@@ -56,9 +63,9 @@ class Image:
     def temp_c(self) -> Floats:
         """The estimate, which stops at the edge where the thermostat would have switched."""
         fleet = self.fleet
-        travel_c = np.minimum(self.travel_c, np.maximum(fleet.outlook.edge_c, 0))
-        temp_c = fleet.thermal.state[:, TEMP] + self.sign * travel_c
-        return np.where(fleet.thermal.started, temp_c, fleet.sensors.last_c)
+        travel_c = np.minimum(self.travel_c, np.maximum(fleet.rooms.outlook.edge_c, 0))
+        temp_c = fleet.rooms.thermal.state[:, TEMP] + self.sign * travel_c
+        return np.where(fleet.rooms.thermal.started, temp_c, fleet.rooms.sensors.last_c)
 
     @cached_property
     def on(self) -> Floats:
@@ -72,7 +79,7 @@ class Image:
     @cached_property
     def stored_kwh(self) -> Floats:
         """Cooling stored beyond the centre of each band; zero for units that take no part."""
-        beyond_c = np.where(self.included, self.temp_c - self.fleet.thermal.centre_c, 0)
+        beyond_c = np.where(self.included, self.temp_c - self.fleet.rooms.thermal.centre_c, 0)
         return COOLING * beyond_c * self.kwh_per_c
 
     @cached_property
@@ -81,7 +88,7 @@ class Image:
 
     def own_switch(self, within_s: float) -> Floats:
         """The chance that each thermostat has switched unheard, or will within this long."""
-        outlook, chance = self.fleet.outlook, np.zeros(len(self.units))
+        outlook, chance = self.fleet.rooms.outlook, np.zeros(len(self.units))
         then_c = self.edge_c - self.speed_c_per_s * within_s
         near = np.flatnonzero((then_c < 3 * outlook.edge_sd_c) & self.included)
         sd_c = outlook.edge_sd_c[near] + 0.002

@@ -7,10 +7,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gateway.model.arrays import Floats
 
-ORDER = 8  # past changes that a prediction is made from
+ORDER = 6  # past changes that a prediction is made from
 HISTORY = 900
 LEAST = 30  # samples before the first prediction
 REFIT_EVERY = 30
+EXTRA_S = 0.7  # the signal moves on between its samples
+PAUSE_S = 20.0
 FORGIVEN_S = 10.0  # latency that the market's score does not count
 
 
@@ -38,10 +40,20 @@ class Lead:
 
     def note(self, now_s: float, value: float) -> None:
         change = value - self._values[-1] if self._values else 0.0
+        if self._values and now_s - self._times_s[-1] > PAUSE_S:
+            self._changes[:] = change = 0.0
         self._changes = np.append(self._changes[1:], change)
         self._times_s.append(now_s)
         self._values.append(value)
         self._unfitted += 1
+
+    def history(self) -> Floats:
+        return np.array([self._times_s, self._values])
+
+    def resume(self, history: Floats) -> None:
+        self._times_s.extend(history[0].tolist())
+        self._values.extend(history[1].tolist())
+        self._unfitted = len(self._values)
 
     def ahead(self, now_s: float, by_s: float) -> float:
         """The value expected `by_s` from now."""
@@ -60,17 +72,17 @@ class Lead:
         values, gaps_s = np.array(self._values), np.diff(np.array(self._times_s))
         self._unfitted, self._weights = 0, np.zeros(ORDER)
         self._interval_s = max(float(gaps_s[gaps_s <= np.quantile(gaps_s, 0.98)].mean()), 0.01)
-        steps = (by_s + min(self._interval_s / 2, 1)) / self._interval_s
+        steps = max(by_s + EXTRA_S, 1.0) / self._interval_s
         whole = int(steps)
         self._jump = 4 * float(np.quantile(np.abs(np.diff(values)), 0.95))
         changes = self._smooth(np.diff(values))
-        if steps < 0.75 or len(changes) < 2 * ORDER + whole or not changes.any():
+        if steps < 0.4 or len(changes) < 2 * ORDER + whole or not changes.any():
             return
         windows = sliding_window_view(changes, ORDER + whole + 1)
         past = windows[:, :ORDER]
         coming = windows[:, ORDER:] @ np.append(np.ones(whole), steps - whole)
         gram = past.T @ past
-        gram += np.eye(ORDER) * (gram.trace() / ORDER * (1e-3 + 0.2 / len(past)) + 1e-12)
+        gram += np.eye(ORDER) * (gram.trace() / ORDER * (0.03 + 0.2 / len(past)) + 1e-12)
         weights = np.linalg.solve(gram, past.T @ coming)
         explained = 1 - np.sum((coming - past @ weights) ** 2) / (coming @ coming + 1e-12)
         if explained > 0.15 + ORDER / len(past):

@@ -12,6 +12,7 @@ from gateway.model.arrays import Floats
 MEAN_VARIANCE = 1.0  # of the shared mean before any evidence, in units of `scale`
 TRUSTED_UNITS = 4.0  # a spread of 1 weighs as much as this many fully known units
 WIDEST_SPREAD = 3.0
+UNREST = (0.15, 3.0)
 
 
 class Prior:
@@ -20,7 +21,14 @@ class Prior:
     def __init__(self, narrowest: Floats) -> None:
         self.mean = np.zeros(len(narrowest))
         self.spread = np.ones(len(narrowest))
+        self.unrest = 1.0  # scales the noise that drives every room
         self._narrowest = narrowest  # leaves room for the odd house in a uniform fleet
+
+    def refit_unrest(self, estimate: Floats, variance: Floats) -> None:
+        """Compare the wander found with the wander expected, both in its present deviations."""
+        found, expected = float(estimate @ estimate), float(np.maximum(1 - variance, 0).sum())
+        ratio = (found + TRUSTED_UNITS / 2) / (expected + TRUSTED_UNITS / 2)
+        self.unrest = min(max(self.unrest * min(ratio, 4) ** 0.04, UNREST[0]), UNREST[1])
 
     def refit(self, estimate: Floats, covariance: Floats) -> None:
         """Step towards the likeliest prior, given posteriors measured from `guess` in `scale`s."""

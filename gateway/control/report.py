@@ -77,11 +77,11 @@ def fleet_status(
 
 def unit_table(image: Image, guard: Guard, settings: Settings) -> dict[str, NDArray[Any]]:
     """Columns of their own, one row for each unit. NaN and None are "not known"."""
-    fleet, thermal, running = image.fleet, image.fleet.thermal, image.running
+    fleet, thermal, running = image.fleet, image.fleet.rooms.thermal, image.running
     locked = guard.refusals["locked"] | guard.refusals["command_in_flight"]
     states = np.array([*image.exclusions, "available", "locked"], dtype=object)
     refusals = np.array([*guard.refusals, None], dtype=object)
-    believed = (fleet.sensors.probation == 0) & ~np.isnan(fleet.sensors.last_c)
+    believed = (fleet.rooms.sensors.probation == 0) & ~np.isnan(fleet.rooms.sensors.last_c)
     learned = np.where(thermal.started, 1.0, np.nan)
     order = np.lexsort(
         (stack.priority(image, settings.strategy != "paper"), running, ~guard.allowed)

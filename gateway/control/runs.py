@@ -19,7 +19,8 @@ class Changes(NamedTuple):
     doubt_s: Floats  # and how far off that may be
 
     def take(self, rows: Ints) -> "Changes":
-        return Changes(*(np.take(np.asarray(column), rows) for column in self))
+        switched, lost_track, when_s, doubt_s = self
+        return Changes(switched[rows], lost_track[rows], when_s[rows], doubt_s[rows])
 
 
 class Runs:

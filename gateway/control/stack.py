@@ -6,6 +6,8 @@ from gateway.control.image import Image
 from gateway.model.arrays import Bools, Floats, Ints
 
 WEAR_WEIGHT = 0.02  # of a band, for each recent start
+IMMINENT = 0.12  # the chance of a switch before a command could land
+DEEP_SHARE = 0.1
 
 
 def distance(image: Image) -> Floats:
@@ -18,6 +20,17 @@ def priority(image: Image, spread_wear: bool) -> Floats:
     if not spread_wear:
         return distance(image)
     return distance(image) + WEAR_WEIGHT * image.fleet.wear.recent
+
+
+def imminent(own_switch: Floats, allowed: Bools, running: Bools) -> Bools:
+    """Units whose thermostats are about to switch, if both stacks are deep enough to spare them.
+
+    Commanding such a switch costs almost no wear, and makes its moment known, so that a switch
+    the other way can be sent along with it.
+    """
+    on = np.count_nonzero(allowed & running)
+    deep = min(on, np.count_nonzero(allowed) - on) > DEEP_SHARE * len(allowed)
+    return allowed & (own_switch > IMMINENT) & bool(deep)
 
 
 def choose(change_kw: float, candidates: Bools, rank: Floats, gain_kw: Floats) -> Ints:

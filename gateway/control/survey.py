@@ -38,7 +38,7 @@ class Surveyor:
 def learned_loads(image: Image) -> Loads:
     """The first-order fleet with the rates that were learned. Only R·C and cop/C are observable."""
     fleet = image.fleet
-    centre_c = fleet.thermal.centre_c
+    centre_c = fleet.rooms.thermal.centre_c
     c_kwh_per_c = image.units.cop * image.kwh_per_c
     outdoors_c = np.maximum(COOLING * (centre_c - fleet.ambient_c), 0.1)
     a_per_h = np.maximum(image.warms_c_per_h, 1e-3) / outdoors_c

@@ -30,33 +30,36 @@ class Target:
         self.baseline_kw = 0.0
         self.target_kw: float | None = None
         self._leads = lead
-        self._lead = Lead()
+        self.lead = Lead()
         self._dispatch: Dispatch | None = None
         self._lapses_s = self._baseline_s = self._released_s = self._strayed_s = -np.inf
         self._offset_kw = 0.0
 
     def dispatch(self, dispatch: Dispatch, now_s: float) -> None:
         if self._dispatch and self._dispatch.relative != dispatch.relative:
-            self._lead = Lead()
-        self._lead.note(now_s, dispatch.asked_kw)
+            self.lead = Lead()
+        self.lead.note(now_s, dispatch.asked_kw)
         self._dispatch, self._lapses_s = dispatch, now_s + dispatch.valid_s
 
     def cancel(self) -> None:
         self._lapses_s = -np.inf
+
+    def tracks(self, now_s: float) -> bool:
+        return now_s < self._lapses_s
 
     def aim(self, image: Image, power_kw: float) -> Aim | None:
         """What to steer for, given the power that the fleet is heading for. None: leave it."""
         now_s, dispatch = image.now_s, self._dispatch
         if self.mode == "idle" or now_s - self._baseline_s >= BASELINE_HOLD_S:
             self.baseline_kw, self._baseline_s = image.baseline_kw, now_s
-        if dispatch and now_s < self._lapses_s:
+        if dispatch and self.tracks(now_s):
             self.mode = "tracking"
             origin_kw, asked_kw = self.baseline_kw * dispatch.relative, dispatch.asked_kw
             self.target_kw = origin_kw + asked_kw
             delivery = image.fleet.flights.delivery
             if self._leads and delivery.measured:
                 reach_kw = max(dispatch.capacity_kw or np.inf, abs(asked_kw))
-                ahead_kw = self._lead.ahead(now_s, lead_s(delivery.delay_s))
+                ahead_kw = self.lead.ahead(now_s, lead_s(delivery.delay_s))
                 asked_kw = min(max(ahead_kw, -reach_kw), reach_kw)
             return Aim(origin_kw + asked_kw, origin_kw + asked_kw)
         self.target_kw = None

@@ -27,9 +27,9 @@ LAGS = slice(LAG_FAST, LAG_SLOW + 1)
 _DIAGONAL = np.arange(STATES)
 
 SURPRISE = 3.5  # standard deviations beyond which a measurement means that the model broke
-EDGE_NOISE_C = 0.015
+EDGE_NOISE = 0.5  # the share of a reading's noise variance that the thermostat acts on
 NOISE_LIMITS_C2 = (0.005**2, 0.3**2)
-NARROWEST_SPREAD = np.array([0.3, 0.5, 0.5, 0.2, 0.2, 0.2, 0.3, 0.15])
+NARROWEST_SPREAD = np.array([0.3, 0.5, 0.5, 0.2, 0.2, 0.2, 0.15, 0.15])
 UNKNOWN_SETPOINT_C = 0.4  # doubt about a band that is placed around the first reading
 POOLED_UNITS = 2000
 BLOCK = 4096  # filters worked on at once, which bounds the temporary arrays
@@ -73,7 +73,7 @@ class ThermalFilter:
         self.setpoint_c = units.setpoint_c.copy()
         # A parameter is pooled only with those that were guessed in the same way.
         self.pooled = np.ones_like(self.guess, dtype=bool)
-        self.pooled[:, OFFSET - DRIFT] = units.setpoint_given
+        self.setpoint_known = units.setpoint_given.copy()
         given = units.half_band_given
         self.pooled[:, HALF_BAND - DRIFT] = given == (2 * given.sum() >= size)
         self.state = np.column_stack([self.setpoint_c, np.zeros(size), self.guess])
@@ -104,9 +104,10 @@ class ThermalFilter:
 
     def start(self, unit: Ints, now_s: Floats, temp_c: Floats, running: Bools) -> None:
         """Begin from the fleet's prior, forgetting anything that these units had taught."""
-        state, variance = self._unheard(unit, 0.0)
+        self.pooled[unit, OFFSET - DRIFT] = self.setpoint_known[unit]
+        state, variance = self._unheard(unit)
         state[:, TEMP], variance[:, TEMP] = temp_c, 0.5**2
-        adrift = ~self.pooled[unit, OFFSET - DRIFT]
+        adrift = ~self.setpoint_known[unit]
         self.setpoint_c[unit[adrift]] = temp_c[adrift]
         variance[adrift, OFFSET] = UNKNOWN_SETPOINT_C**2
         variance[:, WANDER] = (Tuning(*self.tuning[unit].T).wander * state[:, COOL]) ** 2
@@ -117,15 +118,16 @@ class ThermalFilter:
 
     def see_setpoint(self, unit: Ints, setpoint_c: Floats) -> None:
         """The band moves with the setpoint. A filter that had to guess the band starts again."""
-        self.started[unit] &= self.pooled[unit, OFFSET - DRIFT]
-        self.setpoint_c[unit], self.pooled[unit, OFFSET - DRIFT] = setpoint_c, True
+        self.started[unit] &= self.setpoint_known[unit]
+        self.setpoint_c[unit], self.setpoint_known[unit] = setpoint_c, True
 
     def advance(self, unit: Ints, to_s: Floats, running: Bools | Floats, ambient_c: float) -> None:
         """Predict up to a time, with `running` (a state, or a share of the time) until then."""
         span_s = np.clip(to_s - self.time_s[unit], 0, 1800)
         state, covariance, tuning = self.state[unit], self.covariance[unit], self.tuning[unit]
         change_c, row, kept = self._forecast(unit, state, span_s, running, ambient_c)
-        _, _, _, mass_s, wander, jostle, drift_s, forget_s = tuning.T
+        _, _, _, mass_s, _, jostle, drift_s, forget_s = tuning.T
+        jostle = jostle * self.prior.unrest**2
         span_h = span_s / 3600
         cross = kalman.times(covariance, row)
         cross[:, TEMP] = kalman.dot(cross, row) + jostle * span_h
@@ -134,7 +136,7 @@ class ThermalFilter:
         fade = np.ones_like(state)
         fade[:, LEARNED] = np.exp(-span_s / forget_s)[:, None]
         fade[:, WANDER], fade[:, DRIFT] = kept[:, 2], np.exp(-span_s / drift_s)
-        usual, usual_variance = self._unheard(unit, wander * state[:, COOL])
+        usual, usual_variance = self._unheard(unit)
         covariance *= np.einsum("ni,nj->nij", fade, fade)
         covariance.reshape(len(unit), -1)[:, :: STATES + 1] += usual_variance * (1 - fade**2)
         midway_c = state[:, TEMP] + change_c / 2
@@ -173,7 +175,7 @@ class ThermalFilter:
         row[:, TEMP], row[:, OFFSET], row[:, HALF_BAND] = 1, -1, -heading(running)
         miss_c = self.setpoint_c[unit] - kalman.dot(row, state)
         cross = kalman.times(covariance, row)
-        variance = kalman.dot(cross, row) + EDGE_NOISE_C**2 + blur_c**2
+        variance = kalman.dot(cross, row) + EDGE_NOISE * self.noise_c2[unit] + blur_c**2
         # Far from the edge it may as well have been a person. Doubt the band, so that the guard
         # leaves the unit alone, and let the next switch say where the band is.
         odd = miss_c**2 > SURPRISE**2 * variance
@@ -181,6 +183,7 @@ class ThermalFilter:
         kalman.update(state, covariance, cross, miss_c * weight, weight)
         covariance[:, OFFSET, OFFSET] += odd * miss_c**2
         covariance[:, HALF_BAND, HALF_BAND] += odd * np.minimum(miss_c**2, 0.3**2)
+        self.pooled[unit[odd], OFFSET - DRIFT :] = False
         self.state[unit], self.covariance[unit] = state, covariance
 
     def outlook(self, unit: Ints, running: Bools, hold_s: Floats, ambient_c: float) -> Outlook:
@@ -193,7 +196,8 @@ class ThermalFilter:
         room_c2 = kalman.dot(kalman.times(covariance, row), row)
         _, _, wander_s, _, wander, jostle, _, _ = self.tuning[unit].T
         hold_h = hold_s / 3600
-        room_c2 += jostle * hold_h + (wander * state[:, COOL] * hold_h) ** 2 * hold_s / wander_s
+        ahead_c2 = jostle * hold_h + (wander * state[:, COOL] * hold_h) ** 2 * hold_s / wander_s
+        room_c2 += ahead_c2 * self.prior.unrest**2 + EDGE_NOISE * self.noise_c2[unit]
         row[:, TEMP], row[:, WANDER:OFFSET], row[:, HALF_BAND] = 1, 0, -sign
         edge_c2 = kalman.dot(kalman.times(covariance, row), row)
         return Outlook(
@@ -211,11 +215,17 @@ class ThermalFilter:
             return
         teachers = teachers[:: 1 + len(teachers) // POOLED_UNITS]
         scale, pooled, prior = self.scale[teachers], self.pooled[teachers], self.prior
+        wander = self._wander_c_per_h(teachers)
+        prior.refit_unrest(
+            np.clip(self.state[teachers, WANDER] / wander, -4, 4),
+            self.covariance[teachers, WANDER, WANDER] / wander**2,
+        )
         old_mean, old_precision = prior.mean, prior.spread**-2
         estimate = (self.state[teachers, LEARNED] - self.guess[teachers]) / scale
         weight = pooled / scale
         doubt = self.covariance[teachers, LEARNED, LEARNED] * weight[:, :, None] * weight[:, None]
         doubt += np.diag(prior.spread**2) * ~pooled[:, None]
+        estimate = np.clip(estimate, prior.mean - 4 * prior.spread, prior.mean + 4 * prior.spread)
         prior.refit(np.where(pooled, estimate, prior.mean), doubt)
         tighter = prior.spread**-2 - old_precision
         for first in range(0, len(self.state), BLOCK):
@@ -230,13 +240,17 @@ class ThermalFilter:
                 miss = self.guess[block, j] + scale[:, j] * prior.mean[j] - state[:, DRIFT + j]
                 kalman.update(state, covariance, cross, miss * weight, weight)
 
-    def _unheard(self, unit: Ints, wander_c_per_h: Floats | float) -> tuple[Floats, Floats]:
+    def _wander_c_per_h(self, unit: Ints) -> Floats:
+        cool: Floats = np.maximum(self.state[unit, COOL], 0.5 * self.guess[unit, COOL - DRIFT])
+        return cool * self.tuning[unit][:, Tuning._fields.index("wander")] * self.prior.unrest
+
+    def _unheard(self, unit: Ints) -> tuple[Floats, Floats]:
         """The mean and variance of each state under the fleet's prior."""
         mean, sd = np.zeros((2, len(unit), STATES))
         pooled, scale = self.pooled[unit], self.scale[unit]
         mean[:, LEARNED] = self.guess[unit] + scale * self.prior.mean * pooled
         sd[:, LEARNED] = scale * np.where(pooled, self.prior.spread, 1)
-        sd[:, WANDER] = wander_c_per_h
+        sd[:, WANDER] = self._wander_c_per_h(unit)
         return mean, sd**2
 
     def _forecast(

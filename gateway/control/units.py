@@ -41,6 +41,7 @@ class Units:
     can_start: Bools
     can_stop: Bools
     polled: Bools  # a switch shows at the next poll, where other units announce it at once
+    repeatable: Bools  # a second copy of a command costs nothing, so it may be sent against loss
 
     @classmethod
     def of(cls, ids: Sequence[str], **columns: ArrayLike) -> Self:
@@ -56,6 +57,7 @@ class Units:
             half_band_given=~np.isnan(given["half_band_c"]),
             can_start=np.ones(n, dtype=bool),
             can_stop=np.ones(n, dtype=bool),
+            repeatable=np.ones(n, dtype=bool),
             polled=np.zeros(n, dtype=bool),
         )
 

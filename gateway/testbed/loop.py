@@ -55,7 +55,8 @@ class Loop:
             controller.dispatch(dispatch, now_s)
         commands = controller.step(self._readings(), now_s)
         if len(commands):
-            self.plant.command(commands.unit, commands.on, now_s + commands.ttl_s)
+            unit, on = (np.repeat(v, commands.copies) for v in (commands.unit, commands.on))
+            self.plant.command(unit, on, now_s + commands.ttl_s)
         if now_s - self._surveyed_s >= min(SURVEY_S, 10 + now_s / 4):
             controller.survey, self._surveyed_s = controller.surveyor()(), now_s
         self.time_s += controller.settings.period_s
