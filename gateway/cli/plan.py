@@ -2,10 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
-from itertools import count
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -22,8 +20,8 @@ from gateway.files.signal import Signal, read_signal, synthetic_signal
 from gateway.files.times import clock_text
 from gateway.files.weather import RANGE_C, WeatherDay, read_weather
 from gateway.model import Allocation, FleetBatteries, fleet_batteries
-from gateway.testbed.bid import Progress, find_bid, hardest_parts, some_units
-from gateway.testbed.bid_hours import hourly_bids, plot_hours
+from gateway.testbed.bid import find_bid, hardest_parts, some_units
+from gateway.testbed.bid_hours import find_bids, hourly_bids, plot_hours
 from gateway.testbed.bid_trial import Terms
 
 SHORTEST_SIGNAL_S = 60
@@ -115,8 +113,8 @@ def command(
         if weather:
             plan |= _by_hour(units, terms, read_weather(weather).day(weather_day), step_c, plot)
         else:
-            with _progress() as progress:
-                plan["bid"] = asdict(find_bid(units, ambient, terms, progress=progress))
+            with Console(stderr=True).status("Simulating") as status:
+                plan["bid"] = asdict(find_bid(units, ambient, terms, progress=status.update))
     print(json.dumps(plan, indent=2, allow_nan=False) if as_json else plan_text(plan))
 
 
@@ -147,23 +145,10 @@ def _by_hour(
     if plot.is_dir() or not plot.parent.is_dir() or not os.access(plot.parent, os.W_OK):
         raise InputError(f"--plot {plot}: cannot be written")
     temps_c = weather((np.arange(24) + 0.5) * 3600).round(1)
-    with _progress() as progress:
-        hours = hourly_bids(
-            units.loads(),
-            temps_c,
-            step_c,
-            lambda temp_c, kw: find_bid(units, temp_c, terms, guess_kw=kw, progress=progress),
-        )
+    with Console(stderr=True).status("Simulating") as status:
+        bids_at = partial(find_bids, units, terms, status.update)
+        hours = hourly_bids(units.loads(), temps_c, step_c, bids_at)
     day = weather.day and f"{weather.day:%m-%d}"
     title = f"Bid of {len(units):,} units at a score of {terms.score:g}"
     plot_hours(hours, f"{title}, in the weather of {day}" if day else title, plot)
     return {"weather_day": day, "hours": [asdict(hour) for hour in hours], "plot": str(plot)}
-
-
-@contextmanager
-def _progress() -> Iterator[Progress]:
-    numbers = count(1)
-    with Console(stderr=True).status("Simulating") as status:
-        yield lambda temp_c, kw: status.update(
-            f"Simulation {next(numbers)}: offering {kw:,.1f} kW at {temp_c:g} °C"
-        )

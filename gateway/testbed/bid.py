@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Literal
 
 import numpy as np
@@ -24,8 +25,7 @@ SIMULATED_UNITS = 1000
 INTERVAL_S = 1800
 
 Limit = Literal["energy", "power", "lockout"]
-Progress = Callable[[float, float], None]
-"""Told the outdoor temperature and the capacity, before each trial."""
+Progress = Callable[[str], None]
 
 _CAUSES: dict[Limit, str] = {
     "energy": "rooms were near the edge of their bands",
@@ -69,30 +69,34 @@ def reach_kw(fleet: FleetBatteries) -> float:
     return min(fleet.baseline_kw, fleet.necessary.n_minus_kw, fleet.necessary.n_plus_kw)
 
 
+def no_bid(fleet: FleetBatteries) -> Bid:
+    """The bid of a fleet that has no reach."""
+    return Bid(0.0, "power", fleet.reason or "no thermostat would start by itself")
+
+
 def find_bid(
     units: Units,
     ambient_c: float,
     terms: Terms,
     *,
-    guess_kw: float | None = None,
-    progress: Progress = lambda ambient_c, capacity_kw: None,
+    progress: Progress = lambda text: None,
 ) -> Bid:
     """The largest offer that passed in simulation. A large fleet is sampled and scaled up."""
     loads = units.loads()
     fleet = fleet_batteries(loads, ambient_c, allocation="energy")
     if not (most_kw := reach_kw(fleet)):
-        return Bid(0.0, "power", fleet.reason or "no thermostat would start by itself")
+        return no_bid(fleet)
     able = np.flatnonzero(can_cycle(loads, ambient_c))
     index = np.sort(np.random.default_rng(terms.seed).permutation(able)[:SIMULATED_UNITS])
     sample = some_units(units, index)
     share = float(sample.rated_kw.sum() / units.rated_kw[able].sum())
-    signals = list(terms.signals)
+    signals, numbers = list(terms.signals), count(1)
 
     def attempt(capacity_kw: float) -> Trial:
         """The first failure, or else the lowest pass. What failed last is tried first."""
         passed = []
         for at, signal in enumerate(signals):
-            progress(ambient_c, capacity_kw)
+            progress(f"Simulation {next(numbers)}: {capacity_kw:,.1f} kW at {ambient_c:g} °C")
             trial = try_offer(sample, ambient_c, signal, capacity_kw * share, terms)
             if not trial.meets(terms.score):
                 signals.insert(0, signals.pop(at))
@@ -100,7 +104,7 @@ def find_bid(
             passed.append(trial)
         return replace(min(passed, key=lambda trial: trial.score), capacity_kw=capacity_kw)
 
-    guess_kw = guess_kw or min(0.6 * most_kw, *(_filling_kw(fleet.sufficient, s) for s in signals))
+    guess_kw = min(0.6 * most_kw, *(_filling_kw(fleet.sufficient, s) for s in signals))
     trials = search(attempt, terms.score, guess_kw, most_kw)
     return replace(_verdict(trials, terms.score), simulated_units=len(index), trials=tuple(trials))
 

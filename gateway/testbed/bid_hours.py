@@ -1,14 +1,20 @@
 """The bid for each hour of a day's weather, and its plot."""
 
+import os
+import signal
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
+from gateway.control.units import Units
 from gateway.model import Loads, fleet_batteries
 from gateway.model.arrays import Floats
-from gateway.testbed.bid import Bid, Limit, reach_kw
+from gateway.testbed.bid import Bid, Limit, Progress, find_bid, no_bid, reach_kw
+from gateway.testbed.bid_trial import Terms
 
 COLOURS = {"energy": "#0072b2", "lockout": "#d55e00", "power": "#009e73", None: "#666666"}
 
@@ -28,23 +34,30 @@ class Hour:
     unaided_short_cycles: int
 
 
-def hourly_bids(
-    loads: Loads, temps_c: Floats, step_c: float, bid_at: Callable[[float, float | None], Bid]
-) -> list[Hour]:
-    """Simulates hours up to `step_c` apart, and interpolates the others cautiously.
+def find_bids(units: Units, terms: Terms, progress: Progress, temps_c: list[float]) -> list[Bid]:
+    """The bid at each temperature, on as many cores as there are."""
+    bid_at = partial(find_bid, units, terms=terms)
+    if (workers := min(len(temps_c), os.cpu_count() or 1)) < 2:
+        return [bid_at(temp_c, progress=progress) for temp_c in temps_c]
+    bids: list[Bid] = []
+    # Workers ignore Ctrl-C: it reaches this process, which ends them on leaving the block.
+    with get_context("spawn").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        results = pool.imap(bid_at, temps_c)
+        for temp_c in temps_c:
+            progress(f"Simulating {temp_c:g} °C, temperature {len(bids) + 1} of {len(temps_c)}")
+            bids.append(next(results))
+    return bids
 
-    `bid_at` takes a temperature and a guess at the capacity.
-    """
+
+def hourly_bids(
+    loads: Loads, temps_c: Floats, step_c: float, bids_at: Callable[[list[float]], list[Bid]]
+) -> list[Hour]:
+    """Simulates hours up to `step_c` apart, and interpolates the others cautiously."""
     fleets = {temp_c: fleet_batteries(loads, temp_c) for temp_c in temps_c.tolist()}
     most_kw = {temp_c: reach_kw(fleet) for temp_c, fleet in fleets.items()}
-    bids = {temp_c: bid_at(temp_c, None) for temp_c, kw in most_kw.items() if not kw}
     anchors = _anchors([temp_c for temp_c, kw in most_kw.items() if kw], step_c)
-    for last_c, temp_c in zip([None, *anchors], anchors, strict=False):
-        guess_kw = None
-        if last_c is not None:  # energy hardly depends on the weather; the other limits do
-            scale = 1 if bids[last_c].limit == "energy" else most_kw[temp_c] / most_kw[last_c]
-            guess_kw = bids[last_c].capacity_kw * scale
-        bids[temp_c] = bid_at(temp_c, guess_kw)
+    bids = {temp_c: no_bid(fleets[temp_c]) for temp_c, kw in most_kw.items() if not kw}
+    bids |= zip(anchors, bids_at(anchors), strict=True)
 
     def between(temp_c: float) -> Bid:
         ends = [max(t for t in anchors if t < temp_c), min(t for t in anchors if t > temp_c)]

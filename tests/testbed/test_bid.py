@@ -63,16 +63,14 @@ def test_a_long_signal_is_cut_to_the_half_hours_that_move_most_energy_each_way()
 
 
 def test_hours_between_simulated_ones_are_interpolated_and_say_so():
-    def bid_at(temp_c, guess_kw):
-        if temp_c <= 22.5:
-            return Bid(0, "power", "too cool")
-        return Bid(10 * temp_c**0.5, "energy", "", 0.9, trials=(None,))
+    def bids_at(temps_c):
+        return [Bid(10 * temp_c**0.5, "energy", "", 0.9, trials=(None,)) for temp_c in temps_c]
 
     temps_c = np.array([20, 26, 27, 28, 29, 30, 35, 29.0])
-    hours = hourly_bids(Loads.of(100), temps_c, 3, bid_at)
+    hours = hourly_bids(Loads.of(100), temps_c, 3, bids_at)
     assert [h.ambient_c for h in hours if h.simulated] == [26, 27, 30, 35]
-    assert (hours[0].capacity_kw, hours[0].reason) == (0, "too cool")
+    assert (hours[0].capacity_kw, "too cool" in hours[0].reason) == (0, True)
     assert hours[3].reason == "interpolated between 27 and 30 °C"
     assert hours[3].capacity_kw == approx(10 * 28**0.5, rel=0.01)
     assert all(h.capacity_kw <= 10 * h.ambient_c**0.5 for h in hours)
-    assert all(h.simulated for h in hourly_bids(Loads.of(100), temps_c, 0, bid_at)[1:])
+    assert all(h.simulated for h in hourly_bids(Loads.of(100), temps_c, 0, bids_at)[1:])
