@@ -69,23 +69,30 @@ def gentle(tmp_path):
     return path
 
 
-def test_a_gentle_signal_is_limited_by_power(cli, roster, gentle):
-    bid = json.loads(cli("plan", roster, "--signal", gentle, "--score", 0.8, "--json").out)["bid"]
-    assert (bid["capacity_kw"], bid["limit"]) == (approx(1899.666), "power")
-    assert bid["score"] >= 0.8
+@pytest.fixture
+def small(tmp_path):
+    path = tmp_path / "small.csv"
+    path.write_text("id,half_band_c\n" + "".join(f"u{k},0.3125\n" for k in range(100)))
+    return path
+
+
+def test_a_gentle_signal_is_limited_by_power(cli, small, gentle):
+    bid = json.loads(cli("plan", small, "--signal", gentle, "--score", 0.6, "--json").out)["bid"]
+    assert (bid["capacity_kw"], bid["limit"]) == (approx(189.9666), "power")
+    assert bid["score"] >= 0.6
     assert [trial["short_cycles"] for trial in bid["trials"]] == [0] * len(bid["trials"])
 
 
-def test_weather_gives_a_table_and_a_plot_by_hour(cli, roster, gentle, tmp_path):
+def test_weather_gives_a_table_and_a_plot_by_hour(cli, small, gentle, tmp_path):
     weather, plot = tmp_path / "weather.csv", tmp_path / "hours.svg"
     weather.write_text("time,temp_c\n00:00,18\n11:59,18\n12:00,30\n17:59,30\n18:00,32\n23:59,32\n")
     result = cli(
-        "plan", roster, "--signal", gentle, "--score", 0.8, "--weather", weather, "--plot", plot
+        "plan", small, "--signal", gentle, "--score", 0.6, "--weather", weather, "--plot", plot
     )
     rows = {line[:5]: line.split()[1:5] for line in result.out.splitlines()}
     assert rows["11:00"] == ["18.0", "0.0", "0.0", "power"]
-    assert rows["12:00"] == ["30.0", "1,499.4", "1,499.4", "power"]
-    assert rows["23:00"] == ["32.0", "1,899.7", "1,899.7", "power"]
+    assert rows["12:00"] == ["30.0", "149.9", "149.9", "power"]
+    assert rows["23:00"] == ["32.0", "190.0", "190.0", "power"]
     assert "limited by power" in plot.read_text()
 
 

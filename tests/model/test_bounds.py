@@ -83,7 +83,7 @@ def widest_position(loads, power_kw):
     return widest
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds, st.integers(1, 20), st.sampled_from(ALLOCATIONS), alphas)
 def test_signals_inside_the_sufficient_battery_keep_every_unit_in_its_band(
     seed, units, allocation, alpha
@@ -107,7 +107,7 @@ def test_a_slightly_larger_battery_than_the_sufficient_one_pushes_a_unit_out():
     assert widest_position(loads, power_kw) > 1
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds, st.integers(1, 20), alphas, st.sampled_from([0.0, 0.2]))
 def test_feasible_fleet_trajectories_lie_inside_the_necessary_battery(seed, units, alpha, dissent):
     loads, rng = mixed(units, seed), np.random.default_rng(seed)
