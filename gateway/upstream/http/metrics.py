@@ -1,0 +1,95 @@
+"""The status as Prometheus metrics. No label names a unit, so their number stays small."""
+
+from collections.abc import Iterator, Mapping
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from gateway.control.status import Mode
+from gateway.upstream.http.history import FleetHistory
+from gateway.upstream.station import Station
+
+WATTS, JOULES = 1e3, 3.6e6  # in a kW, and in a kWh
+
+Value = float | Mapping[str, float] | None
+
+
+def registry(station: Station, history: FleetHistory) -> CollectorRegistry:
+    found = CollectorRegistry()
+    found.register(_Fleet(station, history))
+    ProcessCollector(registry=found)
+    return found
+
+
+def _metric(name: str, text: str, value: Value, scale: float = 1, label: str = "") -> Metric:
+    """A value that is not known has no sample."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"thermogate_{name}", text, labels=[label] if label else [])
+    for key, number in value.items() if isinstance(value, Mapping) else [("", value)]:
+        if number is not None:
+            family.add_metric([key] if label else [], number * scale)
+    return family
+
+
+class _Fleet(Collector):
+    def __init__(self, station: Station, history: FleetHistory) -> None:
+        self._station, self._history = station, history
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._battery()
+        yield from self._gateway()
+
+    def _battery(self) -> Iterator[Metric]:
+        status, running = self._station.status, self._history.running_score()
+        room, sized = status.headroom, status.battery
+        modes = {mode: mode == status.mode for mode in get_args(Mode)}
+        yield _metric("mode", "1 for the present mode.", modes, label="mode")
+        yield _metric("power_watts", "The fleet's power.", status.power_kw, WATTS)
+        estimated = status.power_source == "estimate"
+        yield _metric("power_estimated", "1 if power is not metered.", estimated)
+        yield _metric("baseline_watts", "Its power if left alone.", status.baseline_kw, WATTS)
+        yield _metric("target_watts", "The dispatched power.", status.target_kw, WATTS)
+        yield _metric("limited", "1 if the target is out of reach.", status.limited)
+        yield _metric("shortfall_watts", "Target less what is reached.", status.shortfall_kw, WATTS)
+        score = running["score"] if running else None
+        yield _metric("score_ratio", "PJM's 2025 score of the last 30 minutes.", score)
+        yield _metric("soc_ratio", "State of charge.", status.soc)
+        yield _metric("energy_joules", "Cooling beyond the setpoints.", status.energy_kwh, JOULES)
+        sizes = {kind: getattr(sized, kind).capacity_kwh for kind in ("sufficient", "necessary")}
+        yield _metric("capacity_joules", "The battery's capacity.", sizes, JOULES, "battery")
+        ways = {"more": room.more_kw, "less": room.less_kw}
+        yield _metric("headroom_watts", "The promised change in power.", ways, WATTS, "direction")
+        yield _metric("ambient_celsius", "The outdoor temperature.", status.ambient_c)
+        groups = status.units.model_dump(exclude={"total"})
+        yield _metric("units", "Units, each in one group.", groups, label="group")
+        yield _metric("excluded_units", "Excluded units.", status.exclusions, label="reason")
+
+    def _gateway(self) -> Iterator[Metric]:
+        station, status = self._station, self._station.status
+        yield _metric("cycling", "1 if the cycle has run lately.", station.cycling)
+        yield _metric("status_timestamp_seconds", "When the last status was made.", status.ts)
+        yield _metric("journal_writable", "0 on a full disk.", station.journal.writable)
+        rejected = station.rejects.counts
+        yield _metric("messages_rejected_total", "Messages ignored.", rejected, label="cause")
+        if commands := status.commands:
+            outcomes = commands.model_dump(include={"sent", "confirmed", "given_up"})
+            yield _metric("commands_total", "Commands.", outcomes, label="outcome")
+            yield _metric("commands_in_flight", "Commands not yet answered.", commands.in_flight)
+            yield _metric("command_delay_seconds", "From command to switch.", commands.delay_s)
+            yield _metric("command_loss_ratio", "Commands without effect.", commands.loss)
+        if health := status.health:
+            yield _metric("links", "Brokers and buses.", _link_counts(health.links), label="state")
+            yield _metric("messages_total", "Messages and polls received.", health.messages)
+            yield _metric("cycle_seconds", "What the last cycle took.", health.cycle_ms, 1e-3)
+            yield _metric("cycles_total", "Cycles run.", health.cycles)
+            yield _metric("cycles_missed_total", "Cycles skipped.", health.cycles_missed)
+            yield _metric("overloaded", "1 if readings are falling behind.", health.overloaded)
+            yield _metric("problems", "Problems that need an operator.", len(health.problems))
+
+
+def _link_counts(links: Mapping[str, bool]) -> dict[str, int]:
+    """Counted, because a Modbus TCP fleet has a link for each unit."""
+    up = sum(links.values())
+    return {"up": up, "down": len(links) - up}

@@ -1,0 +1,186 @@
+"""What each route answers."""
+
+import asyncio
+import json
+import logging
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from aiohttp import web
+from prometheus_client import generate_latest
+from pydantic import BaseModel, Field, StrictBool, ValidationError
+
+from gateway.files.config.reader import problems
+from gateway.upstream.http import metrics, units
+from gateway.upstream.http.access import Refusal
+from gateway.upstream.http.history import FLEET_SPAN_S, FleetHistory, RoomHistory
+from gateway.upstream.messages import Status
+from gateway.upstream.station import Station
+
+STATIC = Path(__file__).with_name("static")
+CHUNK = 250  # units written between two turns of the event loop
+POINTS = 900  # of a history, at most
+EVENTS = 60
+
+Model = TypeVar("Model", bound=BaseModel)
+
+log = logging.getLogger(__name__)
+
+
+class Span(BaseModel):
+    span_s: float = Field(default=1800, gt=0, le=FLEET_SPAN_S)
+
+
+class UnitId(BaseModel):
+    id: str
+
+
+class OptOut(UnitId):
+    opted_out: StrictBool
+
+
+class Release(BaseModel):
+    released: StrictBool
+
+
+class Routes:
+    """Ids travel in the query or the body, because a path cannot hold every id."""
+
+    def __init__(self, station: Station, fleet: FleetHistory, rooms: RoomHistory) -> None:
+        self._station, self._fleet, self._rooms = station, fleet, rooms
+        self._metrics = metrics.registry(station, fleet)
+        self._cached: tuple[Status, object, units.Table] | None = None
+
+    def table(self) -> list[web.AbstractRouteDef]:
+        return [
+            web.get("/", self.dashboard),
+            web.static("/static", STATIC),
+            web.get("/healthz", self.healthz),
+            web.get("/metrics", self.scrape),
+            web.get("/api/status", self.status),
+            web.get("/api/overview", self.overview),
+            web.get("/api/history", self.history),
+            web.get("/api/units", self.page),
+            web.get("/api/unit", self.unit),
+            web.post("/api/opt-out", self.opt_out),
+            web.post("/api/release", self.release),
+        ]
+
+    async def dashboard(self, _: web.Request) -> web.StreamResponse:
+        return web.FileResponse(STATIC / "index.html")
+
+    async def healthz(self, _: web.Request) -> web.Response:
+        ok = self._station.cycling
+        return web.json_response({"ok": ok}, status=200 if ok else 503)
+
+    async def scrape(self, _: web.Request) -> web.Response:
+        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=generate_latest(self._metrics), headers=headers)
+
+    async def status(self, _: web.Request) -> web.Response:
+        return web.json_response(text=self._station.status.model_dump_json())
+
+    async def overview(self, _: web.Request) -> web.Response:
+        station, table = self._station, self._units()
+        about = {
+            "name": station.name,
+            "speed": station.clock.speed,
+            "cycling": station.cycling,
+            "age_s": round(max(time.time() - station.status.ts, 0), 3),
+            "status": station.status.model_dump(mode="json"),
+            "score": self._fleet.running_score(),
+        }
+        views = await asyncio.to_thread(
+            lambda: {"stacks": units.stacks(table), "attention": units.attention(table)}
+        )
+        return web.json_response(about | views)
+
+    async def history(self, request: web.Request) -> web.Response:
+        recent = self._fleet.recent(_checked(Span, request.query).span_s)
+        step = -(-len(recent["time_s"]) // POINTS) or 1
+        return web.json_response(self._series({k: v[::-step][::-1] for k, v in recent.items()}))
+
+    async def page(self, request: web.Request) -> web.StreamResponse:
+        """Written in pieces, so that the whole of a large fleet never holds up a cycle."""
+        page, table = _checked(units.Page, request.query), self._units()
+        if page.sort and page.sort.removeprefix("-") not in table:
+            raise Refusal(400, f"sort: is one of {', '.join(table)}, with - to reverse")
+        found = await asyncio.to_thread(units.select, table, page)
+        rows = found[min(page.offset, len(found)) :][: min(page.limit, len(found))]
+        head = json.dumps({"total": len(found), "offset": page.offset, "limit": page.limit})
+        response = web.StreamResponse(headers={"Content-Type": "application/json"})
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            if request.method != "HEAD":
+                await response.write(f'{head[:-1]}, "units": ['.encode())
+                for first in range(0, len(rows), CHUNK):
+                    text = json.dumps(units.records(table, rows[first : first + CHUNK]))[1:-1]
+                    await response.write(f"{', ' if first else ''}{text}".encode())
+                    await asyncio.sleep(0)
+                await response.write(b"]}")
+        return response
+
+    async def unit(self, request: web.Request) -> web.Response:
+        unit_id = _checked(UnitId, request.query).id
+        row = self._row(unit_id)
+        (found,) = units.records(self._units(), np.array([row]))
+        found["history"] = self._series(self._rooms.of(row))
+        found["switches"] = await self._events("switches", unit_id, "commanded")
+        found["commands"] = await self._events("commands", unit_id, "reason", "outcome")
+        return web.json_response(found)
+
+    async def opt_out(self, request: web.Request) -> web.Response:
+        wish = _checked(OptOut, await request.read())
+        self._row(wish.id)
+        saved = await self._station.opt_out(wish.id, wish.opted_out)
+        return self._done(request, wish, saved)
+
+    async def release(self, request: web.Request) -> web.Response:
+        wish = _checked(Release, await request.read())
+        return self._done(request, wish, await self._station.suspend(wish.released))
+
+    def _done(self, request: web.Request, wish: BaseModel, saved: bool) -> web.Response:
+        self._cached = None
+        log.info("the operator at %s set %r", request.remote, wish.model_dump())
+        return web.json_response(wish.model_dump() | {"saved": saved})
+
+    def _units(self) -> units.Table:
+        """Built at most once a period, however many are looking."""
+        station, cached = self._station, self._cached
+        if not cached or cached[0] is not station.status or cached[1] is not station.ids:
+            table = station.unit_table()
+            table = units.with_comfort({"id": table["id"], **table})
+            cached = self._cached = station.status, station.ids, table
+        return cached[2]
+
+    def _row(self, unit_id: str) -> int:
+        if unit_id not in self._station.index:
+            raise Refusal(404, "the roster has no unit with this id")
+        return self._station.index[unit_id]
+
+    def _series(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        """Times count from now, so they are negative."""
+        columns = {**columns, "time_s": columns["time_s"] - self._station.clock.now_s()}
+        return {name: units.plain(column) for name, column in columns.items()}
+
+    async def _events(self, history: str, unit_id: str, *names: str) -> list[dict[str, Any]]:
+        names = ("ts", "time_s", "compressor", *names)
+        rows = await self._station.journal.query(
+            f"SELECT ts, round(plant_s - ?, 1), {', '.join(names[2:])} FROM {history} "
+            "WHERE unit = ? ORDER BY rowid DESC LIMIT ?",
+            *(self._station.clock.now_s(), unit_id, EVENTS),
+        )
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def _checked(model: type[Model], given: Mapping[str, str] | bytes) -> Model:
+    try:
+        if isinstance(given, bytes):
+            return model.model_validate_json(given)
+        return model.model_validate(dict(given))
+    except ValidationError as error:
+        raise Refusal(400, "; ".join(problems(error, model))) from None

@@ -1,0 +1,103 @@
+"""A `Station` over the real controller, emulator and journal, stepped by the test."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager, suppress
+
+import numpy as np
+
+from firmware_sim.conditions import CONDITIONS
+from firmware_sim.plant import Plant
+from firmware_sim.specs import draw_specs
+from gateway.control.units import Units
+from gateway.files.journal import Journal
+from gateway.net.rejects import Rejects
+from gateway.testbed.loop import Loop
+from gateway.upstream.messages import Status
+
+AWKWARD_IDS = ["<img src=x onerror=alert(1)>", "=1+1", "a/b/../c", "50% #1 & co?", "..", "Küche"]
+
+
+class Bench:
+    name, speed, cycling, capacity_kw = "site-a", 1.0, True, None
+
+    def __init__(self, folder, size=40):
+        self.ids = [*AWKWARD_IDS, *(f"house-{n}" for n in range(size - len(AWKWARD_IDS)))]
+        self.index = {unit_id: row for row, unit_id in enumerate(self.ids)}
+        specs = draw_specs(size, CONDITIONS["field"], 1)
+        plant = Plant(specs, CONDITIONS["field"], 1, 32.0)
+        self.loop = Loop(plant, Units.of(self.ids, **vars(specs)))
+        self.controller = self.loop.controller
+        self.out = self.controller.held["opted_out"] = np.zeros(size, dtype=bool)
+        self.journal, self.rejects, self.clock = Journal(folder), Rejects(), self
+        self.listeners, self.addresses, self.dispatched = [], {}, []
+        self._switches = 0
+        self._publish()
+
+    def now_s(self):
+        return self.loop.time_s
+
+    def run(self, span_s, dispatch_at=lambda time_s: None):
+        end_s = self.now_s() + span_s
+        while self.now_s() < end_s:
+            if dispatch := dispatch_at(self.now_s()):
+                self.dispatch(dispatch, "test")
+            self.loop.cycle()
+            self._publish()
+        switches = self.loop.plant.log.switches
+        rows = [
+            (time.time(), s.time_s, self.ids[s.unit], "on" if s.on else "off", s.commanded)
+            for s in switches[self._switches :]
+        ]
+        self.journal.append("switches", rows)
+        self._switches = len(switches)
+
+    def _publish(self):
+        self.status = Status(ts=time.time(), **dict(self.controller.status()))
+        for listener in self.listeners:
+            listener(self.status)
+
+    def temperatures_c(self):
+        return self.controller.image.temp_c
+
+    def unit_table(self):
+        return self.controller.unit_table() | {
+            "id": np.array(self.ids, dtype=object),
+            "profile": np.full(len(self.ids), "native-mqtt", dtype=object),
+            "opted_out": self.out.copy(),
+        }
+
+    def dispatch(self, dispatch, source):
+        self.dispatched.append((dispatch, source))
+        self.capacity_kw = dispatch.capacity_kw
+        self.controller.dispatch(dispatch, self.now_s())
+
+    def set_ambient(self, ambient_c):
+        self.loop.set_ambient(ambient_c)
+
+    async def opt_out(self, unit_id, out):
+        self.out[self.index[unit_id]] = out
+        self.run(2)
+        return self.journal.writable
+
+    async def suspend(self, suspended):
+        self.controller.suspend(suspended)
+        self.run(2)
+        return self.journal.writable
+
+
+@asynccontextmanager
+async def serving(station, kind, server):
+    """Runs a server's coroutine, and gives its address."""
+    task = asyncio.create_task(server)
+    try:
+        async with asyncio.timeout(20):
+            while kind not in station.addresses:
+                await asyncio.wait([task], timeout=0.005)
+                if task.done():
+                    task.result()
+        yield station.addresses[kind]
+    finally:
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task

@@ -1,0 +1,143 @@
+import asyncio
+import re
+import socket
+import struct
+from contextlib import AsyncExitStack, closing
+from pathlib import Path
+
+import pytest
+
+from gateway.control.dispatch import Dispatch
+from gateway.errors import RunError
+from gateway.files.config.http import ModbusServerConfig
+from gateway.upstream.modbus import COUNTS, FLOATS, serve_modbus
+from tests.upstream.bench import Bench, serving
+
+FLOAT = ("-t", "4:float", "-B")
+
+
+@pytest.fixture
+def bench(tmp_path):
+    with closing((bench := Bench(tmp_path)).journal):
+        yield bench
+
+
+@pytest.fixture
+async def master(bench, program):
+    """Starts the server, and gives mbpoll pointed at it: values read, or the exception's text."""
+
+    async def start(**settings):
+        config = ModbusServerConfig(listen="127.0.0.1:0", **settings)
+        address = await stack.enter_async_context(
+            serving(bench, "modbus", serve_modbus(bench, config))
+        )
+
+        async def mbpoll(register, *options, write=()):
+            process = await asyncio.create_subprocess_exec(
+                *(program("mbpoll"), "-0", "-1", "-o", "10", "-p", address.split(":")[1]),
+                *map(str, ("-r", register, *options, "127.0.0.1", "--", *write)),
+                stdout=asyncio.subprocess.PIPE,
+                stderr=asyncio.subprocess.PIPE,
+            )
+            out, err = (text.decode() for text in await process.communicate())
+            return err.strip() or [float(v) for v in re.findall(r"^\[\d+\]:\s+(\S+)", out, re.M)]
+
+        return mbpoll
+
+    async with AsyncExitStack() as stack:
+        yield start
+
+
+def words(*floats):
+    return struct.unpack(f">{2 * len(floats)}H", struct.pack(f">{len(floats)}f", *floats))
+
+
+@pytest.mark.parametrize("table", ["3", "4"])
+async def test_input_and_holding_registers_both_give_the_status(bench, master, table):
+    bench.run(120, lambda _: Dispatch(target_kw=70.0))
+    mbpoll, status = await master(), bench.status
+    assert await mbpoll(0, "-t", table, "-c", 4) == [1, 1, 1 + 2 * status.limited, 2**13 - 1]
+    expected = [status.soc, status.power_kw, status.baseline_kw, 70]
+    expected += [status.headroom.more_kw, status.headroom.less_kw]
+    assert await mbpoll(4, "-t", f"{table}:float", "-B", "-c", 6) == pytest.approx(expected, 1e-4)
+    counts = await mbpoll(30, "-t", f"{table}:int", "-B", "-c", 6)
+    assert counts == list(status.units.model_dump().values())
+
+
+async def test_unknown_values_read_as_zero_with_their_bit_clear(bench, master):
+    mbpoll = await master()
+    bench.cycling = False
+    flags, known = await mbpoll(2, "-c", 2)
+    assert (flags, int(known) & 0b1111) == (0b100, 0)
+    assert await mbpoll(4, *FLOAT, "-c", 4) == [0, 0, 0, 0]
+
+
+async def test_the_server_is_read_only_unless_enabled(bench, master):
+    mbpoll = await master()
+    assert "Illegal function" in await mbpoll(100, write=[1, 0, *words(0, 50)])
+    assert bench.dispatched == []
+
+
+async def test_writing_the_value_dispatches_with_the_timeout(bench, master):
+    mbpoll = await master(allow_dispatch=True)
+    bench.run(60)
+    await mbpoll(100, write=[3, 20])
+    await mbpoll(102, *FLOAT, write=[16])
+    assert bench.dispatched == []
+    await mbpoll(104, *FLOAT, write=[-0.5])
+    assert bench.dispatched == [(Dispatch(signal=-0.5, capacity_kw=16.0, valid_s=20.0), "modbus")]
+    bench.run(10)
+    assert await mbpoll(1) == [1]
+    bench.run(14)
+    assert await mbpoll(1) == [2]
+
+
+@pytest.mark.parametrize(("form", "field"), [(1, "target_kw"), (2, "regulation_kw")])
+async def test_one_write_can_carry_a_dispatch_and_the_weather(bench, master, form, field):
+    mbpoll = await master(allow_dispatch=True)
+    await mbpoll(100, write=[form, 0, *words(0, 50, 35.5)])
+    assert bench.dispatched == [(Dispatch(**{field: 50.0}), "modbus")]
+    assert bench.loop.plant.ambient_c == 35.5
+
+
+async def test_a_bad_write_is_refused_and_changes_nothing(bench, master):
+    mbpoll = await master(allow_dispatch=True)
+    for register, values, exception in [
+        (104, words(50), "value"),
+        (100, [9], "value"),
+        (100, [1, 0, *words(0, float("nan"))], "value"),
+        (100, [3, 0, *words(-5, 0.5)], "value"),
+        (100, [1, 0, *words(0, 50, 99)], "value"),
+        (104, [17000], "address"),
+        (103, [0, 0], "address"),
+        (4, words(1), "address"),
+    ]:
+        assert f"Illegal data {exception}" in await mbpoll(register, write=values)
+    assert "Illegal data address" in await mbpoll(60)
+    assert "Illegal function" in await mbpoll(0, "-t", 0)
+    assert (bench.dispatched, await mbpoll(100, "-c", 8)) == ([], [0] * 8)
+
+
+async def test_a_released_fleet_answers_a_dispatch_with_busy(bench, master):
+    mbpoll = await master(allow_dispatch=True)
+    await bench.suspend(True)
+    assert "busy" in await mbpoll(100, write=[1, 0, *words(0, 50)])
+
+
+async def test_a_taken_address_is_an_error(bench):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        listen = f"127.0.0.1:{taken.getsockname()[1]}"
+        with pytest.raises(RunError, match=listen):
+            await serve_modbus(bench, ModbusServerConfig(listen=listen))
+
+
+def test_listening_beyond_loopback_must_be_stated():
+    with pytest.raises(ValueError, match="allow_anonymous"):
+        ModbusServerConfig(listen="0.0.0.0:1502")
+    assert ModbusServerConfig(listen="0.0.0.0:1502", allow_anonymous=True)
+
+
+def test_the_docs_give_each_value_its_register():
+    page = (Path(__file__).parents[2] / "docs/registers.md").read_text()
+    for place, name in enumerate(FLOATS + COUNTS):
+        assert f"| {4 + 2 * place} | `{name}` |" in page
