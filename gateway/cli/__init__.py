@@ -1,6 +1,7 @@
 """The `thermogate` command. Each public module here is one subcommand: its `command` function."""
 
 import importlib
+import os
 import pkgutil
 import sys
 from importlib.metadata import version
@@ -27,6 +28,7 @@ def _root(
 
 def main(args: list[str] | None = None) -> None:
     """Run one subcommand, importing only that one."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small arrays, threads only spin
     args = sys.argv[1:] if args is None else args
     app = typer.Typer(
         callback=_root,

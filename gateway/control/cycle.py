@@ -42,6 +42,7 @@ class Controller:
         self.target = Target(settings.lead and settings.strategy != "paper")
         self.held: dict[str, Bools] = {}  # reasons, from outside, to leave units alone
         self.suspended = False
+        self.overloaded = False  # readings are late, so nothing is dispatched
         self.began_s, self._slack_s, self._chooser = now_s, slack_s, chooser
         self._shortfall_kw = 0.0
         self._freeze(now_s)
@@ -52,7 +53,7 @@ class Controller:
             self.target.dispatch(dispatch, now_s)
 
     def suspend(self, suspended: bool) -> None:
-        """Release the fleet and ignore dispatches, or take them again."""
+        """Hands off at once, with no gradual release, and ignore dispatches; or end that."""
         self.suspended = suspended
         if suspended:
             self.target.cancel()
@@ -64,6 +65,8 @@ class Controller:
         """One cycle. It may run at any time, and as often as wanted."""
         flights, predictive = self.fleet.flights, self.settings.strategy != "paper"
         flights.outcomes = []
+        if "no_link" in self.held:
+            self.fleet.blind_s[self.held["no_link"]] = now_s
         self.fleet.ingest(readings, now_s)
         self._freeze(now_s)
         image = self.image
@@ -112,7 +115,7 @@ class Controller:
 
     def _freeze(self, now_s: float) -> None:
         self.image = Image(self.fleet, now_s, self.settings.stale_s, self.held, self.began_s)
-        self.guard = Guard(self.image, self.settings, self._slack_s)
+        self.guard = Guard(self.image, self.settings, self._slack_s, self.overloaded)
 
     def _decide(self, aim: Aim, allowed: Bools, power_kw: Floats, gain_kw: Floats) -> Ints:
         image, total_kw = self.image, float(power_kw.sum())

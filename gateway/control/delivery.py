@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gateway.model.arrays import Floats, Ints
+from gateway.model.arrays import Bools, Floats, Ints
 
 SAMPLES = 300
 ENOUGH = 5
@@ -40,8 +40,9 @@ class Delivery:
         self.deadline_s = min(1.05 * middle + 3.5 * (upper - middle) + 0.6, self._ttl_s)
         self.measured, self._fresh = True, 0
 
-    def note_outcomes(self, lost: Floats, copies: Ints) -> None:
-        """One entry for each first attempt: how likely it is that none of its copies acted."""
+    def note_outcomes(self, lost: Bools, copies: Ints, undated: Bools) -> None:
+        """One entry for each first try. If `undated`, a lost report looks like a lost command."""
+        expected = 1 - (1 - self.loss**copies) * (1 - self.loss * undated)
         total = self.outcomes + len(lost)
-        self.loss = min(max(self.loss + float(np.sum(lost - self.loss**copies)) / total, 0), 0.5)
+        self.loss = min(max(self.loss + float(np.sum(lost - expected)) / total, 0), 0.5)
         self.outcomes = min(total, SAMPLES)

@@ -30,6 +30,7 @@ class Fleet:
         self.draws = Draws(units.rated_kw, ambient_c)
         self.wear = Wear(size, settings.max_starts_per_hour, now_s)
         self.offline = np.zeros(size, dtype=bool)
+        self.blind_s = np.full(size, NEVER_S)  # when a report last could not have reached us
         self.adjusted_s = np.full(size, NEVER_S)
         self.forced = np.zeros(size, dtype=bool)  # this run or rest began with our command
         self.switched: Ints = np.empty(0, dtype=np.intp)  # in the last cycle

@@ -77,11 +77,10 @@ class Flights:
         trusted = (self.misses[unit] == 0) & ~changes.lost_track
         delay_s = np.maximum(changes.when_s - self.first_s[unit], 0)
         self.delivery.note_delays(delay_s[done & trusted])
-        # Without `since_s`, a late confirmation is as likely a lost report as a lost command.
-        lost = (delay_s > self.delivery.deadline_s) * np.where(changes.doubt_s > 1, 0.5, 1.0)
+        lost = failed | (delay_s > self.delivery.deadline_s)
         settled = (done | failed) & trusted
         self.delivery.note_outcomes(
-            np.where(failed, 1.0, lost)[settled], self.copies[unit[settled]]
+            lost[settled], self.copies[unit[settled]], changes.doubt_s[settled] > 1
         )
 
         obeyed = switched & ~at_edge

@@ -10,6 +10,7 @@ from gateway.control.settings import Settings
 from gateway.model.arrays import Bools, Floats, Ints
 
 SIGMAS = 3.5
+DISPATCH_ONLY = ("excluded", "no_answer", "would_short_cycle", "start_limit", "overloaded")
 MARGIN_C = 0.005
 SURE_TRAVEL = 0.7  # the share of the travel since the last reading that is counted on
 
@@ -34,7 +35,7 @@ class Guard:
     `slack_s` is the doubt about when things happen, and lengthens every lockout.
     """
 
-    def __init__(self, image: Image, settings: Settings, slack_s: float) -> None:
+    def __init__(self, image: Image, settings: Settings, slack_s: float, overloaded: bool) -> None:
         self._image, self._settings = image, settings
         fleet, units, running, now_s = image.fleet, image.units, image.running, image.now_s
         flights, outlook, ttl_s = fleet.flights, fleet.rooms.outlook, settings.command_ttl_s
@@ -64,6 +65,8 @@ class Guard:
             "cannot_switch_this_way": ~np.where(running, units.can_stop, units.can_start),
             "would_short_cycle": ~(self.spare_c > 0),
         }
+        if overloaded:
+            self.refusals["overloaded"] = np.ones_like(running)
         if settings.max_starts_per_hour:
             self.refusals["start_limit"] = ~fleet.wear.allows(running, now_s, self._next_start_s())
         doubles = flights.delivery.lossy and settings.strategy != "paper"
@@ -96,7 +99,7 @@ class Guard:
         image = self._image
         allowed = self.allowed
         if for_comfort:
-            allowed = self.allowed_but("excluded", "no_answer", "would_short_cycle", "start_limit")
+            allowed = self.allowed_but(*DISPATCH_ONLY)
         unit = wanted[allowed[wanted] & (not self._settings.observe_only)]
         on = ~image.running[unit]
         if self._settings.max_simultaneous_starts:

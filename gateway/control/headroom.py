@@ -11,7 +11,7 @@ from gateway.model.arrays import Bools, Floats
 
 ANSWER_S = 10.0  # a promise is due this long after the command delay
 HOLDS_S = (60.0, 300.0, 900.0)
-HELD_SHARE = 0.85  # of the energy within reach: lockouts keep a stack from using it all
+HELD_SHARE = 0.75  # of the energy within reach: lockouts keep a stack from using it all
 
 
 def headroom(image: Image, guard: Guard, settings: Settings) -> Headroom:
@@ -63,7 +63,7 @@ def _promise_kw(kw: Floats, side: Bools, allowed: Bools, unasked: Floats, asked:
     mean_kw = float(np.where(side, kw, -kw) @ chance)
     sd_kw = float(np.sqrt(kw**2 @ (chance * (1 - chance))))
     promise_kw = max(0.96 * mean_kw - 2.5 * sd_kw, 0.89 * mean_kw)
-    return max(min(promise_kw, float(kw @ (side & allowed))), 0.0)
+    return max(promise_kw, 0.0) if (side & allowed).any() else 0.0
 
 
 def _sustained_kw(image: Image, guard: Guard) -> list[tuple[float, float]]:
@@ -84,9 +84,9 @@ def _sustained_kw(image: Image, guard: Guard) -> list[tuple[float, float]]:
     extra_s = np.minimum(to_cold_s, np.where(running, span_s, usable_s) - duty * span_s)
     saved_s = np.minimum(to_warm_s, np.where(running, usable_s, span_s) - (1 - duty) * span_s)
     above_kw = float(kw @ (running - duty))
-    up_kw = extra_s * image.units.can_start[part] @ kw / span_s[:, 0] - above_kw
-    down_kw = saved_s * image.units.can_stop[part] @ kw / span_s[:, 0] + above_kw
-    return [
-        (max(HELD_SHARE * u, 0), max(HELD_SHARE * d, 0))
-        for u, d in zip(up_kw, down_kw, strict=True)
-    ]
+    can_go = np.array([image.units.can_start[part], image.units.can_stop[part]])[:, None]
+    levels_kw = np.array([extra_s, saved_s]) * can_go @ kw / span_s[:, 0]
+    # However little is asked, a fleet near its limit strays by a few units' power.
+    levels_kw = np.minimum(levels_kw, HELD_SHARE * levels_kw) - np.sqrt(kw**2 @ duty) / 3
+    changes_kw = np.maximum(levels_kw - [[above_kw], [-above_kw]], 0)
+    return [(up_kw, down_kw) for up_kw, down_kw in changes_kw.T.tolist()]

@@ -94,7 +94,8 @@ class Image:
         sd_c = outlook.edge_sd_c[near] + 0.002
         distance = np.array([outlook.edge_c[near], self.edge_c[near], then_c[near]]) / sd_c
         at_reading, now, then = 1 / (1 + np.exp(np.clip(-1.7 * distance, -30, 30)))  # not there yet
-        unheard = np.where(self.units.polled[near], 1, self.fleet.flights.delivery.loss)
+        blind = self.units.polled[near] | (self.fleet.blind_s[near] > self.fleet.runs.heard_s[near])
+        unheard = np.where(blind, 1, self.fleet.flights.delivery.loss)
         unheard *= np.maximum(at_reading - now, 0)
         chance[near] = (unheard + np.maximum(now - then, 0)) / (unheard + now)
         return chance

@@ -56,6 +56,8 @@ SHARED = {
     "delay_s": "flights.delivery.delay_s",
     "deadline_s": "flights.delivery.deadline_s",
     "delay_measured": "flights.delivery.measured",
+    "power_scale": "draws.scale",
+    "power_ambient_c": "draws.ambient_c",
     "loss": "flights.delivery.loss",
     "outcomes": "flights.delivery.outcomes",
 }
@@ -99,6 +101,8 @@ def distrust(controller: Controller, now_s: float) -> None:
     """After a restore: commands that were never saved may have been sent, or be under way."""
     fleet, thermal = controller.fleet, controller.fleet.rooms.thermal
     fleet.flights.asked[:] = fleet.runs.known
+    fleet.blind_s[:] = now_s
+    fleet.draws.follow_weather(fleet.ambient_c)
     unit = np.flatnonzero(thermal.started)
     missed_s = np.where(fleet.runs.known, fleet.runs.switched_s - thermal.time_s, now_s - NEVER_S)
     missed_c = np.maximum(missed_s[unit], 0) * thermal.state[unit, COOL] / 3600

@@ -16,7 +16,7 @@ class Draws:
         self.read = np.zeros(len(rated_kw), dtype=bool)
         self.scale = 1.0  # on the roster's figure, for units that have given no reading
         self.metered_s = -np.inf
-        self._rated_kw, self._ambient_c = rated_kw, ambient_c
+        self._rated_kw, self.ambient_c = rated_kw, ambient_c
         self._meter = np.array([1.0, np.nan])  # the scale, and the other load behind the meter
         self._meter_covariance = np.diag([0.2**2, 0.0])
 
@@ -35,11 +35,11 @@ class Draws:
                 self._rescale(float(ratio.sum() + 5) / (len(ratio) + 5))
 
     def follow_weather(self, ambient_c: float) -> None:
-        factor = float(np.exp(PER_OUTDOOR_C * (ambient_c - self._ambient_c)))
+        factor = float(np.exp(PER_OUTDOOR_C * (ambient_c - self.ambient_c)))
         self.kw *= factor
         self.scale *= factor
         self._meter[0] *= factor
-        self._ambient_c = ambient_c
+        self.ambient_c = ambient_c
 
     def see_meter(self, now_s: float, meter_kw: float, on: Floats, only_fleet: bool) -> None:
         """A two-state filter for `meter = read units + scale · the others + other load`."""

@@ -27,8 +27,9 @@ class Prior:
     def refit_unrest(self, estimate: Floats, variance: Floats) -> None:
         """Compare the wander found with the wander expected, both in its present deviations."""
         found, expected = float(estimate @ estimate), float(np.maximum(1 - variance, 0).sum())
-        ratio = (found + TRUSTED_UNITS / 2) / (expected + TRUSTED_UNITS / 2)
-        self.unrest = min(max(self.unrest * min(ratio, 4) ** 0.04, UNREST[0]), UNREST[1])
+        ratio = (1.15 * found + TRUSTED_UNITS / 2) / (expected + TRUSTED_UNITS / 2)
+        step = min(ratio, 4) ** (0.25 if ratio > 1 else 0.04)  # quick to doubt, slow to trust
+        self.unrest = min(max(self.unrest * step, UNREST[0]), UNREST[1])
 
     def refit(self, estimate: Floats, covariance: Floats) -> None:
         """Step towards the likeliest prior, given posteriors measured from `guess` in `scale`s."""

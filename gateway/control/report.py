@@ -129,7 +129,7 @@ def _batteries(survey: Survey, stored_kwh: NDArray[Any], capacity_kwh: NDArray[A
             )
             for i, c in enumerate(found.clusters)
         ],
-        reason=found.reason,
+        reason=found.reason if count or found.left_out else "no unit takes part",
     )
 
 

@@ -11,8 +11,8 @@ from gateway.control.status import Mode
 
 BASELINE_HOLD_S = 310.0  # 300 s, with room for the jitter of whoever checks it
 RAMP_S = 300.0
-CALM_S = 900.0  # a fleet that stays near its baseline unaided for this long is let go
-LONGEST_RELEASE_S = 7200.0
+CALM_S = 600.0  # a fleet that stays near its baseline unaided for this long is let go
+LONGEST_RELEASE_S = 3600.0
 
 
 class Aim(NamedTuple):
@@ -42,7 +42,7 @@ class Target:
         self._dispatch, self._lapses_s = dispatch, now_s + dispatch.valid_s
 
     def cancel(self) -> None:
-        self._lapses_s = -np.inf
+        self.mode, self._lapses_s = "idle", -np.inf
 
     def tracks(self, now_s: float) -> bool:
         return now_s < self._lapses_s

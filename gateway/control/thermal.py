@@ -41,7 +41,7 @@ class Tuning(NamedTuple):
     fast_s: float = 20.0
     slow_s: float = 100.0
     wander_s: float = 1200.0
-    mass_s: float = 7200.0
+    mass_s: float = 4500.0
     wander: float = 0.05  # standard deviation, as a share of `cool`
     jostle_c2_per_h: float = 0.03**2  # variance that the temperature gains by itself
     drift_s: float = 12 * 3600.0  # over this time `drift` returns to the fleet's prior
@@ -115,6 +115,8 @@ class ThermalFilter:
         self.covariance[unit[:, None], _DIAGONAL, _DIAGONAL] = variance
         self.started[unit], self.time_s[unit] = True, now_s
         self.lagged[unit], self.mass_c[unit] = running[:, None], self.setpoint_c[unit]
+        if len(unit) >= 8:  # the mass is at the room's mean, which a crowd of rooms shows at once
+            self.mass_c[unit] += np.clip(np.mean(temp_c - self.setpoint_c[unit]), -0.2, 0.2)
 
     def see_setpoint(self, unit: Ints, setpoint_c: Floats) -> None:
         """The band moves with the setpoint. A filter that had to guess the band starts again."""
@@ -242,7 +244,8 @@ class ThermalFilter:
 
     def _wander_c_per_h(self, unit: Ints) -> Floats:
         cool: Floats = np.maximum(self.state[unit, COOL], 0.5 * self.guess[unit, COOL - DRIFT])
-        return cool * self.tuning[unit][:, Tuning._fields.index("wander")] * self.prior.unrest
+        share: Floats = self.tuning[unit, Tuning._fields.index("wander")]
+        return cool * share * self.prior.unrest
 
     def _unheard(self, unit: Ints) -> tuple[Floats, Floats]:
         """The mean and variance of each state under the fleet's prior."""

@@ -3,10 +3,11 @@
 import asyncio
 import logging
 import socket
+import ssl
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import cycle
-from typing import Any
+from typing import Any, cast
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
@@ -155,7 +156,7 @@ class _Session:
         self._packets = 0
         if client.socket() is None:
             raise ConnectionError("the broker closed the connection")
-        self._socket: Any = client.socket()
+        self._socket = cast(socket.socket, client.socket())
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._fd: int = self._socket.fileno()
         client.on_connect = self._connected
@@ -208,7 +209,7 @@ class _Session:
         self.backlog = self._packets - first >= BATCH
         if not self.backlog:
             self.drained_s = real_s()
-        if self.backlog or (hasattr(self._socket, "pending") and self._socket.pending()):
+        if self.backlog or (isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()):
             self._pause(0)
         elif self._gather_s and self._packets - first > 1:
             self._pause(self._gather_s)

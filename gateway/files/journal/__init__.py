@@ -6,7 +6,7 @@ import io
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from gateway.errors import InputError
 from gateway.files.journal import schema
-from gateway.files.journal.writer import Writer
+from gateway.files.journal.writer import Done, Writer
 
 _NOTE = "INSERT OR REPLACE INTO notes VALUES (?, ?, ?)"
 
@@ -51,28 +51,25 @@ class Journal:
         """The notes of one kind, by unit id."""
         return self._notes[kind]
 
-    def remember(
-        self, kind: str, unit: str, value: Any, then: Callable[[bool], None] | None = None
-    ) -> None:
+    def remember(self, kind: str, unit: str, value: Any, then: Done | None = None) -> None:
         """Keep a JSON value until it is forgotten.
 
         `then` is called on the event loop: with True once the note is durable, or with False.
         """
         self._notes[kind][unit] = value
         row = kind, unit, json.dumps(value)
-        loop = asyncio.get_running_loop() if then else None
+        self.writer.submit(lambda db: db.execute(_NOTE, row), _on_loop(then))
 
-        def done(stored: bool) -> None:
-            if loop and then:
-                with suppress(RuntimeError):  # the loop has closed
-                    loop.call_soon_threadsafe(then, stored)
-
-        self.writer.submit(lambda db: db.execute(_NOTE, row), done)
+    async def flush(self) -> bool:
+        """Wait for what has been submitted. Returns whether it is durable."""
+        stored: asyncio.Queue[bool] = asyncio.Queue()
+        self.writer.submit(lambda _: None, _on_loop(stored.put_nowait))
+        return await stored.get()
 
     def forget(self, kind: str, unit: str) -> None:
         if self._notes[kind].pop(unit, None) is not None:
             sql = "DELETE FROM notes WHERE kind = ? AND unit = ?"
-            self.writer.submit(lambda db: db.execute(sql, (kind, unit)), lambda _: None)
+            self.writer.submit(lambda db: db.execute(sql, (kind, unit)), _on_loop(None))
 
     def append(self, history: str, rows: Sequence[Sequence[Any]]) -> None:
         """Add rows to one of `schema.HISTORIES`."""
@@ -128,6 +125,19 @@ class Journal:
         notes = [(kind, dict(values)) for kind, values in list(self._notes.items())]
         db.execute("DELETE FROM notes")
         db.executemany(_NOTE, [(k, u, json.dumps(v)) for k, n in notes for u, v in n.items()])
+
+
+def _on_loop(then: Done | None) -> Done:
+    """A callback for the writer's thread, which calls `then` on the present event loop."""
+    if then is None:
+        return lambda _: None
+    loop = asyncio.get_running_loop()
+
+    def done(stored: bool) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(then, stored)
+
+    return done
 
 
 def _lock(folder: Path) -> io.FileIO:

@@ -1,0 +1,210 @@
+"""The running gateway's state, and its cycle. It is the upstream servers' `Station`."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.control import memory
+from gateway.control.cycle import Chooser, Controller
+from gateway.control.dispatch import Dispatch
+from gateway.devices.fleet import Devices
+from gateway.files.config import Config
+from gateway.files.config.mqtt import MqttConfig
+from gateway.files.journal import Journal
+from gateway.files.roster import Roster
+from gateway.live import keeper, systemd
+from gateway.live.audit import Audit
+from gateway.live.pace import Pace
+from gateway.net.clock import real_s
+from gateway.net.rejects import Rejects
+from gateway.upstream.messages import Health, Status
+from gateway.upstream.mqtt import Uplink
+
+JITTER_REAL_S = 0.1  # of sockets and schedulers; it grows with the clock's speed
+BEHIND_S = 20.0  # readings this late are not acted on
+AMBIENT_KEEPS_S = 3600.0
+
+log = logging.getLogger(__name__)
+
+
+class Gateway:
+    """Joins the devices, the controller and the journal. Everything runs on the event loop."""
+
+    def __init__(
+        self,
+        config: Config,
+        roster: Roster,
+        broker: MqttConfig,
+        journal: Journal,
+        chooser: Chooser | None = None,
+    ) -> None:
+        self.config, self.name, self.journal = config, config.name, journal
+        self.clock = keeper.resumed_clock(journal, config.clock.speed)
+        self.rejects = Rejects()
+        self.addresses = {"mqtt": broker.url[0]}
+        self.pace = Pace(config.control.period_s / config.clock.speed)
+        self.uplink = Uplink(self, config.upstream or broker)
+        self.listeners: list[Callable[[Status], None]] = [self.uplink.publish]
+        self.roster_problem: str | None = None
+        self._broker, self._chooser = broker, chooser
+        self._dispatch: Dispatch | None = None
+        self._table: Mapping[str, NDArray[Any]] | None = None
+        self._trusts_from_s = self._notified_s = 0.0
+        now_s = self.clock.now_s()
+        ambient = journal.recall("gateway").get("ambient")
+        fresh = ambient and 0 <= now_s - ambient["plant_s"] < AMBIENT_KEEPS_S
+        self._take_on(roster, ambient["temp_c"] if ambient and fresh else config.ambient_c)
+        keeper.restore(journal, self.controller, self.index, now_s)
+        self.controller.suspend(bool(journal.recall("gateway").get("suspended")))
+        self.status = self._status()
+
+    @property
+    def ids(self) -> Sequence[str]:
+        return self.roster.units.ids
+
+    @property
+    def capacity_kw(self) -> float | None:
+        tracking = self.controller.target.mode == "tracking"
+        return self._dispatch.capacity_kw if self._dispatch and tracking else None
+
+    @property
+    def cycling(self) -> bool:
+        return real_s() - self.pace.ticked_s < 3 * self.pace.period_s + 1
+
+    def temperatures_c(self) -> NDArray[Any]:
+        return self.controller.image.temp_c
+
+    def unit_table(self) -> Mapping[str, NDArray[Any]]:
+        if self._table is None:
+            self._table = self.controller.unit_table() | {
+                "id": np.array(self.ids, dtype=object),
+                "profile": np.array(self.roster.profiles, dtype=object),
+                "opted_out": self._opted_out.copy(),
+            }
+        return self._table
+
+    def dispatch(self, dispatch: Dispatch, source: str) -> None:
+        self._dispatch = dispatch
+        self.controller.dispatch(dispatch, self.clock.now_s())
+        self.audit.note_dispatch(dispatch, source)
+        self.pace.wake()
+
+    def set_ambient(self, ambient_c: float) -> None:
+        self.controller.fleet.set_ambient(ambient_c)
+        now_s, saved = self.clock.now_s(), self.journal.recall("gateway").get("ambient")
+        if not (saved and 0 <= now_s - saved["plant_s"] < 60):
+            self.journal.remember("gateway", "ambient", {"temp_c": ambient_c, "plant_s": now_s})
+
+    async def opt_out(self, unit_id: str, out: bool) -> bool:
+        """A unit that the roster opts out stays out."""
+        row = self.index[unit_id]
+        self._opted_out[row] = out or self.roster.opt_out[row]
+        log.info("the operator opted %r %s", unit_id, "out" if out else "in")
+        return await self._decide("opt_out", unit_id, out)
+
+    async def suspend(self, suspended: bool) -> bool:
+        self.controller.suspend(suspended)
+        log.info("the operator %s the fleet", "released" if suspended else "resumed")
+        return await self._decide("gateway", "suspended", suspended)
+
+    def replace_roster(self, roster: Roster) -> None:
+        """The caller stops the old `devices` before this, and runs the new ones after."""
+        old = self.controller
+        self.audit.end_span()
+        self._take_on(roster, old.fleet.ambient_c)
+        memory.carry_over(old, self.controller)
+        self.cycle()
+        self.keeper.save_all()
+
+    def cycle(self) -> None:
+        controller, devices, now_s = self.controller, self.devices, self.clock.now_s()
+        # After a pause of the whole process, what has piled up in the sockets is read first.
+        if real_s() - self.pace.ticked_s > max(3 * self.pace.period_s, BEHIND_S / self.clock.speed):
+            self._trusts_from_s = real_s() + JITTER_REAL_S
+        behind = devices.behind_s * self.clock.speed > BEHIND_S
+        controller.overloaded = behind or real_s() < self._trusts_from_s
+        controller.held = {"opted_out": self._opted_out, **devices.held}
+        commands = controller.step(devices.freeze(), now_s)
+        self.audit.note_cycle([commands, *devices.act(controller, commands)])
+        if self.config.meter and (meter_kw := devices.take_meter()) is not None:
+            controller.see_meter(now_s, meter_kw, self.config.meter.covers == "fleet")
+        self._table = None
+
+    def report(self) -> None:
+        self.status = self._status()
+        for listener in self.listeners:
+            listener(self.status)
+        self.audit.note_status(self.status, self.capacity_kw)
+        self.keeper.save_due(self.clock.now_s())
+        if real_s() - self._notified_s > 0.5:
+            self._notified_s = real_s()
+            systemd.notify("WATCHDOG=1")
+        if not self.journal.writer.alive:
+            raise RuntimeError("the journal's thread has ended")
+
+    async def survey(self) -> None:
+        """Until cancelled: keep the batteries up to date, in another thread."""
+        seen, due_s = None, 0.0
+        while True:
+            controller, began_s = self.controller, real_s()
+            fleet, taking_part = controller.fleet, np.count_nonzero(controller.image.included)
+            now = controller, round(fleet.ambient_c, 1), round(50 * np.log1p(taking_part))
+            if now != seen or began_s > due_s:
+                controller.survey = await asyncio.to_thread(controller.surveyor())
+                seen = now
+                due_s = began_s + max(20 / self.clock.speed, 100 * min(real_s() - began_s, 1))
+            await asyncio.sleep(max(self.pace.period_s / 4, 0.05, 10 * min(real_s() - began_s, 1)))
+
+    def _take_on(self, roster: Roster, ambient_c: float) -> None:
+        config, clock, journal = self.config, self.clock, self.journal
+        self.roster = roster
+        self.index = {name: row for row, name in enumerate(roster.units.ids)}
+        self.devices = Devices(config, roster, self._broker, clock, journal, self.rejects)
+        self.controller: Controller = Controller(
+            self.devices.units,
+            config.control,
+            clock.now_s(),
+            ambient_c,
+            slack_s=2 + JITTER_REAL_S * clock.speed,
+            chooser=self._chooser,
+        )
+        self.audit = Audit(journal, clock, self.controller, config.journal)
+        self.keeper = keeper.Keeper(journal, clock, self.controller)
+        journal.remember("gateway", "name", self.name)
+        journal.remember("gateway", "roster", roster.units.ids)
+        self._opted_out = roster.opt_out.copy()
+        self._opted_out[[self.index[i] for i in journal.recall("opt_out") if i in self.index]] = (
+            True
+        )
+
+    async def _decide(self, kind: str, key: str, holds: bool) -> bool:
+        if holds:
+            self.journal.remember(kind, key, True)
+        else:
+            self.journal.forget(kind, key)
+        self.pace.wake()
+        return await self.journal.flush()
+
+    def _status(self) -> Status:
+        writer, devices = self.journal.writer, self.devices
+        problems = (
+            writer.problem and f"the journal cannot be written: {writer.problem}",
+            writer.set_aside and f"a damaged journal was set aside as {writer.set_aside.name}",
+            self.roster_problem,
+            *devices.problems,
+        )
+        health = Health(
+            links={"upstream": self.uplink.mqtt.up.is_set(), **devices.links},
+            messages=devices.messages,
+            rejected=dict(self.rejects.counts),
+            cycle_ms=round(1000 * self.pace.spent_s, 3),
+            cycles=self.pace.cycles,
+            cycles_missed=self.pace.missed,
+            overloaded=self.controller.overloaded,
+            problems=[problem for problem in problems if problem],
+        )
+        return Status(ts=self.clock.unix(), health=health, **vars(self.controller.status()))

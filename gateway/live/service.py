@@ -1,0 +1,112 @@
+"""Starts a gateway, reloads its roster, and shuts it down in the right order."""
+
+import asyncio
+import gc
+import importlib
+import logging
+import signal
+from contextlib import AsyncExitStack, closing
+from pathlib import Path
+
+from gateway.control.cycle import Chooser
+from gateway.devices.fleet import check_row
+from gateway.errors import InputError
+from gateway.files.config import Config, read_config
+from gateway.files.journal import Journal
+from gateway.files.roster import Roster, read_roster
+from gateway.live import systemd
+from gateway.live.gateway import Gateway
+from gateway.live.tasks import Tasks
+from gateway.net.broker import embedded_broker
+from gateway.upstream.modbus import serve_modbus
+
+log = logging.getLogger(__name__)
+
+
+def run_gateway(config_path: str | Path, controller: Chooser | None = None) -> None:
+    """Run until SIGTERM or Ctrl-C, as `thermogate run` does. SIGHUP reloads the roster."""
+
+    async def main() -> None:
+        stop, reload = asyncio.Event(), asyncio.Event()
+        for number, event in (signal.SIGINT, stop), (signal.SIGTERM, stop), (signal.SIGHUP, reload):
+            asyncio.get_running_loop().add_signal_handler(number, event.set)
+        await serve(read_config(config_path), stop, reload, controller)
+
+    asyncio.run(main())
+
+
+async def serve(
+    config: Config, stop: asyncio.Event, reload: asyncio.Event, chooser: Chooser | None = None
+) -> None:
+    roster = await asyncio.to_thread(_read_roster, config)
+    async with AsyncExitStack() as stack:
+        journal = stack.enter_context(closing(Journal(config.state_dir)))
+        if (broker := config.mqtt) is None:
+            broker = await stack.enter_async_context(embedded_broker(config.broker))
+        gateway, tasks = Gateway(config, roster, broker, journal, chooser), Tasks(stop)
+        stack.push_async_callback(tasks.cancel)
+        tasks.start("devices", gateway.devices.run())
+        tasks.start("upstream", gateway.uplink.mqtt.run())
+        tasks.start("cycle", gateway.pace.run(gateway.cycle, gateway.report))
+        tasks.start("history", gateway.uplink.replay())
+        tasks.start("survey", gateway.survey())
+        tasks.start("reload", _reload(gateway, tasks, reload))
+        tasks.start("http", _serve_http(gateway))
+        if config.modbus_server:
+            tasks.start("modbus", serve_modbus(gateway, config.modbus_server))
+        embedded = "" if config.mqtt else "the embedded broker at "
+        log.info("%s: %d units, on %s%s", config.name, len(gateway.ids), embedded, broker.url[0])
+        gc.freeze()  # the roster's objects stay; a collection that walks them would hold up a cycle
+        systemd.notify("READY=1")
+        await stop.wait()
+        systemd.notify("STOPPING=1")
+        await _shut_down(gateway, tasks)
+    if tasks.failure:
+        raise tasks.failure
+
+
+def _read_roster(config: Config) -> Roster:
+    return read_roster(config.fleet, check=check_row(config))
+
+
+async def _serve_http(gateway: Gateway) -> None:
+    """Imported late and in a thread, so that after a crash the cycle is back first."""
+    await asyncio.to_thread(importlib.import_module, "gateway.upstream.http")
+    from gateway.upstream.http import serve_http
+
+    await serve_http(gateway, gateway.config.http)
+
+
+async def _reload(gateway: Gateway, tasks: Tasks, asked: asyncio.Event) -> None:
+    while await asked.wait():
+        asked.clear()
+        try:
+            roster = await asyncio.to_thread(_read_roster, gateway.config)
+        except InputError as error:
+            for problem in error.problems:
+                log.error("%s", problem)
+            gateway.roster_problem = f"the old roster stays in force: {error.problems[0]}"
+            log.error("the roster was not reloaded; the old one stays in force")
+            continue
+        await tasks.cancel("devices")
+        gateway.cycle()
+        gateway.replace_roster(roster)
+        gateway.roster_problem = None
+        tasks.start("devices", gateway.devices.run())
+        log.info("reloaded %s: %d units", roster.path, len(roster.units))
+
+
+async def _shut_down(gateway: Gateway, tasks: Tasks) -> None:
+    """Put back whatever was moved while the links are still up, then save."""
+    log.info("releasing the fleet")
+    await tasks.cancel("cycle", "reload")
+    gateway.controller.suspend(True)
+    if not tasks.running("devices"):
+        tasks.start("devices", gateway.devices.run())
+    try:
+        await gateway.devices.release(gateway.cycle)
+        gateway.report()
+        gateway.audit.end_span()
+        gateway.keeper.save_all()
+    except Exception as error:  # noqa: BLE001 - the journal still holds what the next start needs
+        tasks.fail("shutdown", error)

@@ -1,0 +1,105 @@
+"""The upstream MQTT link: dispatch and weather in, status out, and a backlog for outages."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from gateway.control.dispatch import Dispatch
+from gateway.files.config.mqtt import MqttConfig
+from gateway.net.clock import real_s
+from gateway.net.mqtt import Mqtt
+from gateway.net.rejects import Rejects
+from gateway.upstream.messages import LARGEST_BYTES, Ambient, Status, Topics
+from gateway.upstream.station import Station
+
+Message = TypeVar("Message", bound=BaseModel)
+REPLAY_BATCH = 50
+
+
+def decode(
+    model: type[Message], topic: str, payload: bytes, rejects: Rejects, largest: int = LARGEST_BYTES
+) -> Message | None:
+    """The message, or None after counting it as rejected."""
+    if len(payload) > largest:
+        rejects.note("oversized", topic, f"{len(payload)} bytes, where {largest} is the most")
+        return None
+    try:
+        return model.model_validate_json(payload)
+    except ValidationError as error:
+        rejects.note("malformed", topic, error)
+        return None
+
+
+def operator_handler(
+    topics: Topics,
+    rejects: Rejects,
+    dispatch: Callable[[Dispatch], None],
+    set_ambient: Callable[[float], None],
+) -> Callable[[str, bytes, bool], None]:
+    """Handles the two topics on which an operator speaks."""
+
+    def handle(topic: str, payload: bytes, retained: bool) -> None:
+        if topic == topics.ambient:
+            if ambient := decode(Ambient, topic, payload, rejects):
+                set_ambient(ambient.temp_c)
+        elif retained:
+            rejects.note("retained", topic, "a retained dispatch is of unknown age")
+        elif message := decode(Dispatch, topic, payload, rejects):
+            dispatch(message)
+
+    return handle
+
+
+class Uplink:
+    """A status that cannot be sent waits in the journal, and goes out later on `history`."""
+
+    def __init__(self, station: Station, config: MqttConfig) -> None:
+        self._station, self._topics = station, Topics.of(station.name)
+        self._doubt_s = 2 * config.keepalive_real_s + 1
+        self._recent: deque[tuple[float, tuple[float, float, bytes]]] = deque()
+        self._backlog = True
+        handler = operator_handler(
+            self._topics,
+            station.rejects,
+            lambda d: station.dispatch(d, "mqtt"),
+            station.set_ambient,
+        )
+        self.mqtt = Mqtt(
+            config,
+            f"thermogate-{station.name}-upstream",
+            handler,
+            [self._topics.dispatch, self._topics.ambient],
+            online_topic=self._topics.online,
+        )
+
+    def publish(self, status: Status) -> None:
+        payload, now_s = status.model_dump_json().encode(), real_s()
+        self._recent.append((now_s, (status.ts, self._station.clock.now_s(), payload)))
+        while self._recent[0][0] < now_s - self._doubt_s:
+            self._recent.popleft()
+        if not self.mqtt.publish(self._topics.status, payload):
+            # A link can be dead for a while before it is known to be, so the last few go too.
+            self._station.journal.append("outbox", [row for _, row in self._recent])
+            self._recent.clear()
+            self._backlog = True
+
+    async def replay(self) -> None:
+        """Until cancelled. A status leaves the journal only when the broker has acknowledged it."""
+        journal = self._station.journal
+        while True:
+            await asyncio.sleep(0.05 if self._backlog else 0.5)
+            if not (self._backlog and self.mqtt.up.is_set() and await journal.flush()):
+                continue
+            self._backlog = False
+            sql = "SELECT rowid, payload FROM outbox ORDER BY rowid LIMIT ?"
+            rows = await journal.query(sql, REPLAY_BATCH)
+            sent = await asyncio.gather(
+                *(self.mqtt.deliver(self._topics.history, p) for _, p in rows)
+            )
+            if rows:
+                self._backlog = True
+                done = [(rowid,) for (rowid, _), ok in zip(rows, sent, strict=True) if ok]
+                journal.execute("DELETE FROM outbox WHERE rowid = ?", done)
