@@ -72,10 +72,8 @@ class Bus:
             self._gap_s = max(self._gap_s, registers.spec.gap_real_s)
 
     def write(self, unit: int, write: Write) -> None:
-        """Dropped if the link is down. It replaces a write to that unit which is still waiting."""
+        """It replaces any write to that unit which is still waiting."""
         station = self.stations[unit]
-        if not self.up:
-            return
         if any(job.station is station for job in self._writes):
             self._writes = deque(job for job in self._writes if job.station is not station)
         requests = station.registers.writes(write.action, write.value)

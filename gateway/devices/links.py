@@ -1,7 +1,6 @@
 """All the links of a fleet, and which one leads to each unit."""
 
 import asyncio
-from collections.abc import Callable
 
 import numpy as np
 
@@ -19,23 +18,16 @@ from gateway.model.arrays import Bools
 class Links:
     """With `silent`, nothing is written and nothing is published. Modbus is still read."""
 
-    def __init__(
-        self,
-        broker: MqttConfig,
-        context: Context,
-        size: int,
-        on_discovery: Callable[[int, bytes], None],
-        *,
-        silent: bool,
-    ) -> None:
-        self.topics = Topics(broker, context, size, on_discovery)
+    def __init__(self, broker: MqttConfig, context: Context, size: int, silent: bool) -> None:
+        self.topics = Topics(broker, context, size)
         self.all: list[Link] = []
         self._context, self._silent = context, silent
         self._numbers: dict[str, int] = {}
         self._link = np.zeros(size, dtype=np.intp)
         self._registers: dict[int, RegisterMap] = {}
 
-    def add(self, unit: int, profile: Profile, address: str) -> None:
+    def add(self, unit: int, profile: Profile, address: str, *, guest: bool = False) -> None:
+        """A `guest` takes a serial port with the settings that the roster's units gave it."""
         if profile.mqtt:
             self._join(unit, self.topics)
             self.topics.add(unit, profile.mqtt, address)
@@ -44,7 +36,7 @@ class Links:
             known = self._numbers.get(str(wire))
             bus = Bus(wire, self._context) if known is None else self.all[known]
             assert isinstance(bus, Bus)
-            if bus.wire != wire:
+            if bus.wire != wire and not guest:
                 raise InputError(
                     f"{wire}: its units disagree on baud, parity or stopbits: "
                     "give the same in each address"
@@ -62,9 +54,11 @@ class Links:
         down = np.array([link.problem is not None for link in self.all] or [False])
         return down[self._link] if down.any() else np.zeros(len(self._link), dtype=bool)
 
-    def write(self, unit: int, write: Write) -> None:
-        if not self._silent:
+    def write(self, unit: int, write: Write) -> bool:
+        """False if it was dropped."""
+        if sent := self.up(unit) and not self._silent:
             self.all[int(self._link[unit])].write(unit, write)
+        return sent
 
     def ask(self, unit: int, at_s: float) -> None:
         """Have a unit read at this time, if it can be."""

@@ -104,7 +104,9 @@ class _Item:
             return self._template(payload.decode(errors="replace"), document)
         for steps in self._paths:
             raw = _find(document, steps, self._where)
-            if raw is not ABSENT and (steps or not isinstance(raw, dict)):
+            if isinstance(raw, dict | list) and len(self._paths) > 1:
+                continue  # another path leads into it
+            if raw is not ABSENT:
                 return raw
         return ABSENT
 

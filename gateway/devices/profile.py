@@ -87,7 +87,7 @@ class MqttMap(Section):
     address_pattern: re.Pattern[str] | None = None
     address_example: str = "house-17"
     options: dict[str, str] = Field(default={})
-    discovery: str | None = None
+    discovery: Texts = Field(default=[])
     cached: bool = False
     poll_s: float = Field(default=60.0, gt=0)
     read: dict[str, Message] = Field(default={})
@@ -100,7 +100,7 @@ class MqttMap(Section):
         known = {"address", *self.options, *groups}
         sent = [p for some in (self.poll, *self.write.values()) for p in some]
         topics = [t for message in self.read.values() for t in message.topic]
-        topics += [p.topic for p in sent] + [self.discovery or ""]
+        topics += [p.topic for p in sent] + self.discovery
         items = [item for message in self.read.values() for item in message.values.values()]
         keys = [text for item in items for text in (*item.path, *item.where.values())]
         keys += [text for message in self.read.values() for text in message.within]
@@ -178,6 +178,7 @@ class Actuation(Section):
     method: Method
     repeatable: bool = False
     polled: bool = False
+    settle_s: float = Field(default=0.0, ge=0, le=150)
     writes_per_day: float | None = Field(default=None, ge=4)
     timer_s: float = Field(default=360.0, ge=120, le=7200)
 

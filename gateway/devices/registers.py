@@ -49,7 +49,7 @@ class RegisterMap:
                 converter.put(word & register.mask if register.mask else raw, said, fahrenheit)
                 if converter.quantity == "fahrenheit":
                     fahrenheit = bool(said.pop("fahrenheit", 0))
-        return said
+        return {"online": 0.0} if said.get("online") == 0 else said  # the rest is its last cache
 
     def writes(self, action: Action, value: float) -> list[bytes]:
         requests = []

@@ -30,18 +30,13 @@ Route = tuple[Decoder, int, "Route | None"]  # and the next unit that hears the 
 
 
 class Topics:
-    """`on_discovery` gets the announcements of units whose profile says where to find them."""
+    """`on_announcement` hears of the units whose profile says where to find them."""
 
     name = "mqtt"
 
-    def __init__(
-        self,
-        broker: MqttConfig,
-        context: Context,
-        size: int,
-        on_discovery: Callable[[int, bytes], None],
-    ) -> None:
-        self._context, self._on_discovery = context, on_discovery
+    def __init__(self, broker: MqttConfig, context: Context, size: int) -> None:
+        self.on_announcement: Callable[[int, bytes], None] = lambda _unit, _payload: None
+        self._context = context
         self._now_s, self._hear = context.clock.now_s, context.hear
         self._largest = context.config.max_payload_bytes
         self._spacing_s = 1 / context.config.max_messages_per_s
@@ -72,10 +67,9 @@ class Topics:
         """Takes effect on the broker at the next `subscribe`."""
         variables = mqtt_variables(topics, address)
         self._maps[unit], self._addresses[unit] = topics, address
-        if topics.discovery:
-            topic = _fill(topics.discovery, variables)
-            self._announced[topic] = unit
-            self._unsubscribed[topics.discovery].append(topic)
+        for pattern in topics.discovery:
+            self._announced[topic := _fill(pattern, variables)] = unit
+            self._unsubscribed[pattern].append(topic)
         for pattern, decoder in self._decoders_of(topics, variables):
             topic = _fill(pattern, variables)
             if topic not in self._routes:
@@ -127,7 +121,7 @@ class Topics:
         if self.tap:
             self.tap(topic, payload, retained)
         if route is None:
-            self._on_discovery(unit, payload)
+            self.on_announcement(unit, payload)
         while route:
             decoder, unit, route = route
             try:

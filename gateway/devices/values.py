@@ -55,6 +55,9 @@ class Converter:
         if word in BLANKS:
             return False
         if self.flag and self.words:
+            if not (self._spec.yes and self._spec.no):  # one list, so all else is the opposite
+                said[self.name] = float(not self._spec.yes)
+                return True
             if self.quantity == "mode" and isinstance(raw, str):
                 return False  # makers invent modes, and the rest of the message is good
             raise Malformed(f"{self.quantity} has the unknown value {str(raw)[:40]!r}")

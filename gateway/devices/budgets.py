@@ -1,0 +1,55 @@
+"""Write budgets, for devices whose memory wears out. They survive restarts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gateway.devices.notes import BudgetNote
+from gateway.files.journal import Journal
+from gateway.model.arrays import Bools, Floats
+from gateway.net.clock import Clock
+
+DAY_S = 86400.0
+RESERVE = 2.0  # a switch may take one write to make and one to undo
+
+
+def elapsed_s(clock: Clock, at_s: float, ts: float) -> float:
+    """Since a note was made: the less of what the two clocks say, for either can leap ahead."""
+    return max(min(clock.now_s() - at_s, (clock.unix() - ts) * clock.speed), 0.0)
+
+
+class Budgets:
+    """Each holds a day's writes and refills evenly. An undoing is always sent, and makes a debt."""
+
+    def __init__(self, ids: Sequence[str], per_day: Floats, clock: Clock, journal: Journal) -> None:
+        self._ids, self._clock, self._journal = ids, clock, journal
+        self._unit = np.flatnonzero(np.isfinite(per_day))
+        self._row = {int(unit): row for row, unit in enumerate(self._unit)}
+        self._per_day = per_day[self._unit]
+        self._left = self._per_day.copy()
+        self._at_s = np.full(len(self._unit), clock.now_s())
+        notes = dict(BudgetNote.recall(journal))
+        for unit, row in self._row.items():
+            if note := notes.get(ids[unit]):
+                self._left[row] = note.left
+                self._at_s[row] -= elapsed_s(clock, note.at_s, note.ts)
+
+    def spend(self, unit: int, writes: int) -> None:
+        if (row := self._row.get(unit)) is None:
+            return
+        now_s = self._clock.now_s()
+        left = float(self._left_at(now_s, row)) - writes
+        self._left[row], self._at_s[row] = left, now_s
+        note = BudgetNote(left=left, at_s=now_s, ts=self._clock.unix())
+        self._journal.remember(note.kind, self._ids[unit], note.model_dump())
+
+    def spent(self, now_s: float) -> Bools:
+        spent = np.zeros(len(self._ids), dtype=bool)
+        if self._row:
+            spent[self._unit] = self._left_at(now_s, slice(None)) < RESERVE
+        return spent
+
+    def _left_at(self, now_s: float, rows: int | slice) -> Floats:
+        per_day = self._per_day[rows]
+        refill = per_day * (now_s - self._at_s[rows]) / DAY_S
+        return np.minimum(self._left[rows] + refill, per_day)

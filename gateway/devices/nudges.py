@@ -1,0 +1,245 @@
+"""Switches a compressor by moving its thermostat's setpoint, and then puts the setpoint back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, isnan
+from typing import Literal
+
+import numpy as np
+
+from gateway.control.cycle import Controller
+from gateway.devices.device import Device
+from gateway.devices.notes import SetpointNote
+from gateway.devices.occupants import SAME_C
+from gateway.devices.sender import Sender
+from gateway.files.journal import Journal
+from gateway.model.arrays import Bools
+
+MARGIN_C = 0.1  # beyond the thermostat's edge, for a sensor that reads in steps
+SIGMAS = 2.0
+BLIND_ROUNDS = 2  # of restores, to a device whose echo proves nothing
+OVERDUE_S = 150.0
+LONGEST_RETRY_S = 300.0
+
+
+@dataclass(slots=True)
+class _Nudge:
+    """From before a setpoint is moved until nothing of ours can still be under way."""
+
+    device: Device
+    note: SetpointNote
+    phase: Literal["storing", "moved", "restoring"]
+    until_s: float = -inf  # when to give up waiting for the switch
+    moved_s: float = -inf
+    restored_s: float = -inf
+    due_s: float = -inf
+    rounds: int = 0
+    shown_c: float | None = None  # the last that the device reported
+    back: bool = False  # and whether that proves the occupant's value to be in force
+    inherited: bool = False  # from an earlier run
+
+
+class Nudges:
+    """The note is durable before a nudge leaves, and stays until the restore is confirmed."""
+
+    def __init__(
+        self, devices: Sequence[Device], sender: Sender, journal: Journal, furthest_c: float
+    ) -> None:
+        self.closing = False
+        self._sender, self._journal, self._furthest_c = sender, journal, furthest_c
+        self._active: dict[int, _Nudge] = {}
+        self._unit = np.array([device.unit for device in devices], dtype=np.intp)
+        self._row = {device.unit: row for row, device in enumerate(devices)}
+        self._reach_c = np.full((2, len(devices)), np.nan)  # down and up
+
+    def inherit(self, device: Device, note: SetpointNote) -> None:
+        device.setpoint_c, device.fahrenheit = note.original_c, note.fahrenheit
+        device.high, device.rounded_c = note.high, device.on_grid(note.original_c, 0)
+        self._active[device.unit] = _Nudge(device, note, "restoring", inherited=True)
+
+    def outstanding(self) -> list[Device]:
+        """The devices whose setpoints are not known to be back."""
+        return [nudge.device for nudge in self._active.values() if not self._restored(nudge)]
+
+    def stuck(self, now_s: float) -> list[Device]:
+        """Those of them that should have been back by now."""
+        return [nudge.device for nudge in self._active.values() if self._stuck(nudge, now_s)]
+
+    def held(self, now_s: float, size: int) -> dict[str, Bools]:
+        unknown, moved, unrecorded = np.zeros((3, size), dtype=bool)
+        unknown[self._unit] = np.isnan(self._reach_c[0])
+        moved[[device.unit for device in self.stuck(now_s) if device.unit < size]] = True
+        unrecorded[self._unit] = not self._journal.writable
+        return {"no_setpoint": unknown, "setpoint_not_restored": moved, "no_journal": unrecorded}
+
+    def see(self, device: Device, at_s: float, shown_c: float, retained: bool) -> float:
+        """Take in a reported setpoint. Returns the occupant's."""
+        if nudge := self._active.get(device.unit):
+            self._see_during(nudge, at_s, shown_c, retained)
+        elif not any(abs(shown_c - c) <= SAME_C for c in (device.setpoint_c, device.rounded_c)):
+            device.setpoint_c = device.rounded_c = shown_c
+        if (row := self._row.get(device.unit)) is not None:
+            lowest_c, highest_c = device.limits_c(self._furthest_c)
+            self._reach_c[:, row] = device.setpoint_c - lowest_c, highest_c - device.setpoint_c
+        return device.setpoint_c
+
+    def command(self, device: Device, on: bool, copies: int, controller: Controller) -> None:
+        """Carry out a command that the guard has passed."""
+        unit, now_s, units = device.unit, controller.image.now_s, controller.fleet.units
+        if self.closing or isnan(device.setpoint_c):
+            return
+        target_c = self._target_c(device, on, controller)
+        if (device.setpoint_c - target_c) * (1 if on else -1) < SAME_C:
+            return
+        old = self._active.get(unit)
+        ours_c = [c for c in (old.note.ours_c if old else ()) if c != target_c]
+        note = SetpointNote(
+            profile=device.kind,
+            address=device.address,
+            original_c=device.setpoint_c,
+            ours_c=[*ours_c, target_c],
+            fahrenheit=device.fahrenheit,
+            high=device.high,
+            to_start=on,
+            at_s=now_s,
+            min_on_s=float(units.min_on_s[unit]),
+            min_off_s=float(units.min_off_s[unit]),
+        )
+        expires_s = now_s + self._sender.ttl_s
+        until_s = max(expires_s, now_s + device.profile.actuate.settle_s)
+        nudge = self._active[unit] = _Nudge(device, note, "storing", until_s)
+        device.rounded_c = device.on_grid(device.setpoint_c, 0)
+        in_force = old and old.phase == "moved" and old.shown_c == target_c and not device.cached
+        if old and in_force:
+            nudge.shown_c = target_c
+
+        def send(stored: bool) -> None:
+            if self._active.get(unit) is not nudge or nudge.phase != "storing":
+                return
+            if stored and (in_force or self._write(device, target_c, copies, expires_s)):
+                nudge.phase, nudge.moved_s = "moved", self._sender.clock.now_s()
+            elif old:
+                nudge.phase = "restoring"
+            else:
+                self._end(nudge)
+
+        self._journal.remember(note.kind, device.id, note.model_dump(), send)
+
+    def step(self, controller: Controller) -> None:
+        image, flights = controller.image, controller.fleet.flights
+        now_s, size = image.now_s, len(image.units)
+        for unit, nudge in list(self._active.items()):
+            if nudge.phase != "restoring":
+                if flights.tries[unit] and now_s < nudge.until_s and not self.closing:
+                    continue
+                nudge.phase = "restoring"
+            if self._restored(nudge):
+                last_s = max(nudge.moved_s, nudge.restored_s if nudge.device.cached else -inf)
+                if self.closing or now_s > last_s + self._sender.ttl_s:
+                    self._end(nudge)
+                continue
+            if unit < size and self._stuck(nudge, now_s):
+                controller.fleet.adjusted_s[unit] = now_s  # its switches are not at its own edges
+            if now_s >= nudge.due_s:
+                self._restore(nudge, controller)
+        if len(unit_ := self._unit):
+            needed_c = image.edge_c[unit_] + MARGIN_C / 2
+            running, units = image.running[unit_], controller.fleet.units
+            units.can_start[unit_] = ~(self._reach_c[0] < np.where(running, MARGIN_C, needed_c))
+            units.can_stop[unit_] = ~(self._reach_c[1] < np.where(running, needed_c, MARGIN_C))
+
+    def _target_c(self, device: Device, on: bool, controller: Controller) -> float:
+        """Just past the thermostat's edge, and one step further after each failure."""
+        unit, fleet = device.unit, controller.fleet
+        edge_c = max(float(controller.image.edge_c[unit]), 0.0)
+        shift_c = edge_c + SIGMAS * float(fleet.rooms.outlook.edge_sd_c[unit]) + MARGIN_C
+        shift_c += max(device.step_c, 0.25) * min(int(fleet.flights.misses[unit]), 2)
+        lowest_c, highest_c = device.limits_c(self._furthest_c)
+        if on:
+            return max(device.on_grid(device.setpoint_c - shift_c, -1), lowest_c)
+        return min(device.on_grid(device.setpoint_c + shift_c, 1), highest_c)
+
+    def _see_during(self, nudge: _Nudge, at_s: float, shown_c: float, retained: bool) -> None:
+        device, note, echo_s = nudge.device, nudge.note, self._sender.echo_s
+        own_c = min(abs(shown_c - device.setpoint_c), abs(shown_c - device.rounded_c))
+        ours_c = min(abs(shown_c - value_c) for value_c in note.ours_c)
+        if min(own_c, ours_c) > device.step_c / 2 + 0.01:
+            # The occupant's. A write of ours may yet land on top of it, and must then be undone.
+            if at_s < nudge.restored_s + echo_s:
+                note.ours_c.append(note.original_c)
+            note.original_c = device.setpoint_c = shown_c
+            device.rounded_c = device.on_grid(shown_c, 0)
+            self._journal.remember(note.kind, device.id, note.model_dump())
+            nudge.phase, nudge.back, nudge.rounds = "restoring", True, BLIND_ROUNDS
+            nudge.moved_s = max(nudge.moved_s, nudge.restored_s)
+        elif ours_c < own_c:
+            if nudge.back:
+                nudge.rounds, nudge.due_s = 0, -inf
+            nudge.back = False
+        elif device.cached:
+            nudge.back |= at_s > max(nudge.moved_s, nudge.restored_s) + echo_s and not retained
+        elif nudge.phase == "restoring" and not retained:
+            came_back = nudge.shown_c is not None and abs(nudge.shown_c - shown_c) > SAME_C
+            nudge.back |= came_back or at_s > nudge.moved_s + echo_s
+        nudge.shown_c = shown_c
+
+    def _restore(self, nudge: _Nudge, controller: Controller) -> None:
+        device, sender, now_s = nudge.device, self._sender, controller.image.now_s
+        if not sender.links.up(device.unit):
+            return
+        # The occupant may have chosen another setpoint while no gateway was listening.
+        blind = nudge.inherited and nudge.shown_c is None and not self.closing
+        if blind or not self._is_safe(nudge, controller):
+            sender.links.ask(device.unit, now_s)
+            nudge.due_s = now_s + min(sender.echo_s + (now_s - nudge.note.at_s) / 100, 30)
+            return
+        if not self._write(device, device.setpoint_c, 2):
+            return
+        nudge.restored_s, nudge.back = sender.clock.now_s(), False
+        nudge.rounds += 1
+        if device.cached and nudge.rounds < BLIND_ROUNDS:
+            nudge.due_s = now_s + sender.echo_s / 2
+            return
+        check_s = sender.echo_s * (1.05 if device.cached else 0.5)
+        sender.links.ask(device.unit, nudge.restored_s + check_s)
+        if not device.profile.actuate.repeatable:
+            sender.links.ask(device.unit, nudge.restored_s + 1.1 * sender.echo_s)
+        patience = 1 if self.closing else 1.5 ** min(max(nudge.rounds - 3, 0), 20)
+        nudge.due_s = now_s + check_s + min(sender.echo_s * patience, LONGEST_RETRY_S)
+
+    def _is_safe(self, nudge: _Nudge, controller: Controller) -> bool:
+        """Whether putting the setpoint back can cut no run or rest short.
+
+        The guard made sure that the switch would last under the occupant's setpoint. That holds
+        until a later cycle can have begun under ours.
+        """
+        note, device, image = nudge.note, nudge.device, controller.image
+        if image.now_s < note.at_s + note.min_on_s + note.min_off_s:
+            return True
+        if image.now_s - device.running_s > controller.settings.stale_s:
+            return False
+        if device.running != note.to_start:
+            return True
+        if device.unit < len(image.units):
+            return bool(controller.guard.lockout_s[device.unit] == 0)
+        return image.now_s > device.switched_s + (note.min_on_s, note.min_off_s)[not note.to_start]
+
+    def _write(
+        self, device: Device, value_c: float, copies: int, expires_s: float | None = None
+    ) -> bool:
+        action: Literal["setpoint", "setpoint_high"] = (
+            "setpoint_high" if device.high else "setpoint"
+        )
+        return self._sender.send(device, action, device.on_wire(value_c), copies, expires_s)
+
+    def _restored(self, nudge: _Nudge) -> bool:
+        enough = nudge.rounds >= BLIND_ROUNDS or not nudge.device.cached
+        return nudge.phase == "restoring" and nudge.back and enough
+
+    def _stuck(self, nudge: _Nudge, now_s: float) -> bool:
+        late = nudge.inherited or now_s > nudge.until_s + OVERDUE_S
+        return late and not self._restored(nudge)
+
+    def _end(self, nudge: _Nudge) -> None:
+        del self._active[nudge.device.unit]
+        self._journal.forget(SetpointNote.kind, nudge.device.id)
