@@ -31,7 +31,7 @@ class Bench:
         self.out = self.controller.held["opted_out"] = np.zeros(size, dtype=bool)
         self.journal, self.rejects, self.clock = Journal(folder), Rejects(), self
         self.listeners, self.addresses, self.dispatched = [], {}, []
-        self._switches = 0
+        self.overrides, self._switches = {}, 0
         self._publish()
 
     def now_s(self):
@@ -53,7 +53,7 @@ class Bench:
         self._switches = len(switches)
 
     def _publish(self):
-        self.status = Status(ts=time.time(), **dict(self.controller.status()))
+        self.status = Status(ts=time.time(), **dict(self.controller.status()) | self.overrides)
         for listener in self.listeners:
             listener(self.status)
 

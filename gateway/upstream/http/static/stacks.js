@@ -1,0 +1,78 @@
+// The ON and OFF priority stacks, side by side on one scale from the cold edge to the warm.
+
+import { html, show, svg } from "./dom.js";
+import { key, note, unitLink } from "./parts.js";
+import { celsius, number } from "./words.js";
+
+const KINDS = ["available", "held", "locked"];
+const [TOP, ROW, GUTTER] = [44, 14, 3];
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+const hatch = () =>
+  svg(
+    "pattern",
+    { id: "hatch", class: "locked", width: 4, height: 4, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
+    svg("rect", { class: "area", width: 4, height: 4 }),
+    svg("rect", { class: "fill", width: 2.2, height: 4 }),
+  );
+
+// One tile for each unit while they fit, and a bar beyond that.
+function row(stack, side, level, middle, y, unitWidth) {
+  let used = GUTTER;
+  return KINDS.map((kind) => {
+    const count = stack[kind][level];
+    const widths = unitWidth >= 5 ? Array(count).fill(unitWidth) : count ? [count * unitWidth] : [];
+    return widths.map((width) => {
+      used += width;
+      const x = side === "on" ? middle - used : middle + used - width;
+      const shape = { x: x + 0.5, y, width: Math.max(width - 1, 0.5), height: ROW - 2, rx: 2 };
+      const tip = svg("title", {}, `${number(count)} ${kind}`);
+      return svg("rect", { class: `fill ${kind === "available" ? side : kind}`, ...shape }, tip);
+    });
+  });
+}
+
+function top(title, units) {
+  const line = (unit) => html("div", { class: "row" }, unitLink(unit.id), html("span", {}, celsius(unit.temp_c, 1)));
+  return html("div", {}, html("h3", {}, title), units.length ? units.map(line) : note("None is free."));
+}
+
+export function drawStacks(element, stacks) {
+  const { on, off } = stacks;
+  const [width, levels] = [element.clientWidth, on.locked.length];
+  const [middle, bottom] = [width / 2, TOP + levels * ROW];
+  const totals = [on, off].flatMap((s) => s.locked.map((_, i) => sum(KINDS.map((kind) => s[kind][i]))));
+  const unitWidth = Math.min((middle - GUTTER) / Math.max(...totals, 1), ROW);
+  const count = (stack) => number(sum(KINDS.map((kind) => sum(stack[kind]))));
+  const both = (kind) => html("b", {}, number(sum(on[kind]) + sum(off[kind])));
+  const label = (x, y, anchor, text, kind) => svg("text", { x, y, "text-anchor": anchor, class: kind }, text);
+  const edge = (y) => svg("line", { class: "grid", x1: 0, x2: width, y1: y, y2: y });
+  show(
+    element,
+    svg(
+      "svg",
+      { viewBox: `0 0 ${width} ${bottom + 22}`, role: "img", "aria-label": "Units by their place in the band" },
+      hatch(),
+      label(middle - 10, 13, "end", `ON · ${count(on)}`, "strong"),
+      label(middle + 10, 13, "start", `OFF · ${count(off)}`, "strong"),
+      label(0, TOP - 10, "start", "Warm edge"),
+      label(width, TOP - 10, "end", "started first"),
+      label(0, bottom + 16, "start", "stopped first"),
+      label(width, bottom + 16, "end", "Cold edge"),
+      edge(TOP - 4),
+      edge(bottom + 2),
+      on.locked.map((_, level) => [
+        row(on, "on", level, middle, bottom - (level + 1) * ROW, unitWidth),
+        row(off, "off", level, middle, TOP + level * ROW, unitWidth),
+      ]),
+    ),
+    html(
+      "div",
+      { class: "legend" },
+      html("span", {}, html("i", { class: "on" }), key("off", "Free ", both("available"))),
+      key("held", "Held by the guard ", both("held")),
+      key("locked", "Locked ", both("locked")),
+    ),
+    html("div", { class: "tops" }, top("Next to stop", on.top), top("Next to start", off.top)),
+  );
+}

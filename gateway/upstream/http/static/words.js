@@ -1,0 +1,77 @@
+// Numbers and the gateway's codes, as a person would say them.
+
+export const number = (value, digits = 0) =>
+  value == null
+    ? "–"
+    : value
+        .toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits })
+        .replace(/^-(?=[0.]*$)/, "")
+        .replace("-", "−");
+
+const withUnit = (value, digits, unit) => (value == null ? "–" : number(value, digits) + unit);
+
+export const amount = (value) => number(value, Math.abs(value) < 100 ? 1 : 0);
+export const kw = (value) => (value == null ? "–" : `${amount(value)}\u00a0kW`);
+export const celsius = (value, digits = 2) => withUnit(value, digits, "\u00a0°C");
+export const percent = (share) => withUnit(share == null ? null : 100 * share, 0, "%");
+export const phrase = (code) => code[0].toUpperCase() + code.slice(1).replaceAll("_", " ");
+
+export function duration(seconds) {
+  if (seconds == null) return "–";
+  const whole = Math.round(seconds);
+  const part = (count, unit) => (count ? ` ${count}\u00a0${unit}` : "");
+  if (whole < 60) return `${whole}\u00a0s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)}\u00a0min${part(whole % 60, "s")}`;
+  return `${Math.floor(whole / 3600)}\u00a0h${part(Math.floor(whole / 60) % 60, "min")}`;
+}
+
+export const MODES = {
+  idle: ["Idle", "quiet"],
+  tracking: ["Tracking", "good"],
+  releasing: ["Releasing", "warn"],
+  observing: ["Observing only", "accent"],
+  suspended: ["Released", "warn"],
+};
+
+export const SOURCES = {
+  meter: "metered",
+  units: "reported by the units",
+  estimate: "estimated from rated power",
+};
+
+const EXCLUSIONS = {
+  opted_out: "The operator has opted it out.",
+  no_link: "The gateway's link to it is down.",
+  offline: "The device says that it is offline.",
+  never_heard: "It has not reported since the gateway started. Check its address and its power.",
+  sensor_fault: "Its temperature readings cannot be believed.",
+  stale: "It has gone quiet.",
+  not_cooling_mode: "Its thermostat is not set to cool.",
+  sensor_frozen: "Its temperature has not moved when it should have.",
+  runs_without_cooling: "The compressor runs, but the room keeps warming.",
+  cools_while_idle: "The room keeps cooling while the compressor is said to rest.",
+  ignores_commands: "It did not follow its last commands. It will be tried again later.",
+  cannot_cycle: "In this weather it runs all the time, or not at all.",
+};
+
+export function why(unit) {
+  const [stack, verb, run, next] =
+    unit.compressor === "on" ? ["ON", "stop", "run", "rest"] : ["OFF", "start", "rest", "run"];
+  const need = verb === "stop" ? "less" : "more";
+  if (!unit.refusal) {
+    return `It is number ${number(unit.stack_place)} in the ${stack} stack. When ${need} power is
+      needed, units ${verb} in that order: first those whose thermostats would ${verb} them soonest.`;
+  }
+  const reasons = {
+    excluded: `It takes no part, and its thermostat works as usual.
+      ${EXCLUSIONS[unit.state] ?? `${phrase(unit.state)}.`}`,
+    locked: `It is locked for ${duration(unit.lockout_s)} more, to finish its minimum ${run}.`,
+    command_in_flight: "It has been chosen, and the command is on its way.",
+    no_answer: "A command went unanswered, so it is left alone until it reports again.",
+    cannot_switch_this_way: `This kind of device cannot be told to ${verb}.`,
+    would_short_cycle: `If it were to ${verb} now, the room could reach the edge of its band before
+      the minimum ${next} is over, and the thermostat would short-cycle the compressor.`,
+    start_limit: "A switch now would take it beyond its limit of starts for the hour.",
+  };
+  return reasons[unit.refusal] ?? `${phrase(unit.refusal)}.`;
+}

@@ -1,0 +1,161 @@
+import asyncio
+from contextlib import closing
+
+import numpy as np
+import pytest
+import pytest_asyncio
+from aiohttp import web
+from aiohttp.test_utils import TestServer as OtherSite
+from playwright.async_api import expect
+
+from gateway.control.dispatch import Dispatch
+from gateway.files.config.http import HttpConfig
+from gateway.upstream.http import serve_http
+from tests.upstream.bench import AWKWARD_IDS, Bench, serving
+from tests.upstream.browser import chromium, visit
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser(program):
+    async with chromium(program("chromium")) as browser:
+        yield browser
+
+
+@pytest.fixture
+def bench(tmp_path, request):
+    with closing((bench := Bench(tmp_path, getattr(request, "param", 40))).journal):
+        yield bench
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def url(bench):
+    async with serving(bench, "http", serve_http(bench, HttpConfig(listen="127.0.0.1:0"))) as url:
+        yield url
+
+
+def track(bench):
+    bench.run(320)
+    bench.run(200, lambda time_s: Dispatch(signal=float(np.sin(time_s / 70)), capacity_kw=15.0))
+
+
+async def test_the_page_fills_in_and_fits_a_phone(browser, bench, url):
+    async with visit(browser, url, viewport={"width": 360, "height": 740}) as page:
+        await expect(page.locator("#attention")).to_contain_text("Never heard")
+        track(bench)
+        await expect(page.locator("#mode")).to_have_text("Tracking")
+        await expect(page.locator("#figures")).to_contain_text(f"{bench.status.soc:.0%} charged")
+        assert 0.5 < float(await page.inner_text("#score")) <= 1
+        for kind in ("target", "power", "headroom", "soc"):
+            assert (await page.get_attribute(f"path.{kind}", "d")).count("L") > 50
+        counts = bench.status.units
+        await expect(page.locator("#stacks rect.locked")).to_have_count(
+            counts.locked_on + counts.locked_off
+        )
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+        await page.click("#table a")
+        await expect(page.locator("#why")).not_to_be_empty()
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+async def test_a_score_on_estimated_power_says_so(browser, bench, url):
+    bench.overrides["power_source"] = "estimate"
+    track(bench)
+    async with visit(browser, url) as page:
+        await expect(page.locator("#figures")).to_contain_text("on estimated power")
+
+
+async def test_any_id_stays_text_and_has_its_page(browser, bench, url):
+    track(bench)
+    async with visit(browser, url) as page:
+        for unit_id in AWKWARD_IDS:
+            await page.locator("#table").get_by_text(unit_id, exact=True).click()
+            await expect(page.locator("#unit-id")).to_have_text(unit_id)
+            await expect(page.locator("#room path.room")).to_be_attached()
+            await page.go_back()
+        assert await page.locator("img").count() == 1
+        await page.goto(f"{url}/#unit=nobody")
+        await expect(page.locator("#unit-state")).to_have_text("Not in the roster")
+
+
+async def test_a_units_page_gives_its_switches_commands_and_reason(browser, bench, url):
+    track(bench)
+    switch = bench.loop.plant.log.switches[-1]
+    unit_id = bench.ids[switch.unit]
+    bench.journal.append("commands", [(0, switch.time_s, unit_id, "on", "tracking", "given_up")])
+    async with visit(browser, url) as page:
+        await page.evaluate("id => location.hash = new URLSearchParams({unit: id})", unit_id)
+        first = page.locator("#switches tbody tr").first
+        await expect(first).to_contain_text("Started" if switch.on else "Stopped")
+        await expect(page.locator("#commands")).to_contain_text("Given up")
+        await expect(page.locator("#why")).to_contain_text("It is locked for")
+
+
+async def test_the_operator_acts_with_the_token_alone(browser, bench, url, tmp_path):
+    track(bench)
+    async with visit(browser, url) as page:
+        await page.click("#release")
+        await page.fill("#token", "wrong")
+        await page.click("#confirm")
+        await expect(page.locator("#ask-error")).to_contain_text("missing or wrong")
+        assert not bench.controller.suspended
+        await page.fill("#token", (tmp_path / "operator-token").read_text().strip())
+        await page.click("#confirm")
+        await expect(page.locator("#banners")).to_contain_text("has released the fleet")
+        await page.click("#table a")
+        for button, out in (("Opt out", True), ("Opt back in", False)):
+            await page.get_by_role("button", name=button).click()
+            await page.click("#confirm")
+            await expect(page.locator("#ask")).to_be_hidden()
+            assert bench.out.tolist() == [out] + [False] * 39
+        await page.get_by_role("button", name="Resume dispatch").click()
+        await page.click("#confirm")
+        await expect(page.locator("#banners")).to_be_empty()
+
+
+async def test_another_sites_page_cannot_act_even_with_the_token(browser, bench, url, tmp_path):
+    async def blank(_):
+        return web.Response(text="<p>", content_type="text/html")
+
+    app = web.Application()
+    app.router.add_get("/", blank)
+    async with OtherSite(app, host="127.0.0.1") as other:
+        page = await browser.new_page()
+        await page.goto(str(other.make_url("/")))
+        outcomes = await page.evaluate(
+            """([url, token]) => Promise.all(["cors", "no-cors"].map((mode) =>
+              fetch(`${url}/api/release`, {
+                method: "POST", mode, body: '{"released": true}',
+                headers: {Authorization: `Bearer ${token}`},
+              }).then((answer) => answer.ok, () => false)))""",
+            [url, (tmp_path / "operator-token").read_text().strip()],
+        )
+        await page.close()
+    assert (outcomes, bench.controller.suspended) == ([False, False], False)
+
+
+async def test_the_page_says_when_its_data_is_stale(browser, bench, url):
+    async with visit(browser, url) as page:
+        await expect(page.locator("#fresh")).to_have_text("Live")
+        bench.cycling = False
+        await expect(page.locator("#banners")).to_contain_text("Stale: the control cycle")
+        bench.cycling = True
+        await page.context.set_offline(True)
+        await expect(page.locator("#banners")).to_contain_text("Stale: the gateway has not")
+        await page.context.set_offline(False)
+        await expect(page.locator("#fresh")).to_have_text("Live")
+
+
+@pytest.mark.parametrize("bench", [10_000], indirect=True)
+async def test_a_large_fleet_is_searched_and_sorted_in_a_small_page(browser, bench, url):
+    await asyncio.to_thread(bench.run, 40)
+    async with visit(browser, url) as page:
+        await expect(page.locator("#range")).to_have_text("1 to 12 of 10,000")
+        assert await page.locator("*").count() < 1000
+        await page.click("#next")
+        await expect(page.locator("#range")).to_have_text("13 to 24 of 10,000")
+        await page.fill("#search", "house-99")
+        await expect(page.locator("#range")).to_have_text("1 to 12 of 105")
+        await page.get_by_role("button", name="Unit").dblclick()
+        await expect(page.locator("#table a").first).to_have_text("house-9993")
