@@ -3,6 +3,7 @@
 import numpy as np
 
 from gateway.control.flights import Flights
+from gateway.control.health import impossible
 from gateway.control.order import Order
 from gateway.control.power import Draws
 from gateway.control.readings import Readings
@@ -63,7 +64,8 @@ class Fleet:
         running |= unsaid & drawing
         self.draws.see(unit[running & drawing], power_kw[running & drawing])
         said = ~(unsaid & np.isnan(power_kw)) if unsaid.any() else slice(None)
-        self._see_runs(unit[said], readings.at_s[said], running[said], readings.since_s[said])
+        since_s = np.where(impossible(readings.temp_c), np.nan, readings.since_s)
+        self._see_runs(unit[said], readings.at_s[said], running[said], since_s[said])
         self.rooms.note_readings(unit, taken_s, readings.temp_c)
 
     def _see_settings(self, readings: Readings) -> None:

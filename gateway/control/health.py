@@ -12,6 +12,10 @@ FROZEN_S = 1200.0
 GRIDS_C = (0.1, 5 / 18, 0.5, 5 / 9, 1.0)  # the two odd ones are half and whole °F
 
 
+def impossible(temp_c: Floats) -> Bools:
+    return (temp_c < PLAUSIBLE_C[0]) | (temp_c > PLAUSIBLE_C[1])
+
+
 class Sensors:
     """Checks range, rate and liveness, and learns the step in which each sensor reads."""
 
@@ -29,7 +33,7 @@ class Sensors:
 
     def plausible(self, unit: Ints, at_s: Floats, temp_c: Floats) -> Bools:
         """Which readings to believe."""
-        in_range = (temp_c >= PLAUSIBLE_C[0]) & (temp_c <= PLAUSIBLE_C[1])
+        in_range = ~impossible(temp_c)
         reach_c = LEAP_C + FASTEST_C_PER_S * (at_s - self.last_s[unit])
         leapt = np.abs(temp_c - self.last_c[unit]) > reach_c
         probation = np.where(in_range & ~leapt, self.probation[unit] - 1, SANE_READINGS)

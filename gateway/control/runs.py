@@ -53,10 +53,9 @@ class Runs:
         again = np.where(told, latest_s > heard_s + 1, long_gap) & ~switched
         self.not_before_s[unit[switched]] = heard_s[switched]
         latest_s = np.maximum(latest_s, self.not_before_s[unit])
-        known_s = self.switched_s[unit]
-        self.switched_s[unit] = np.where(
-            switched | again | first, latest_s, np.minimum(known_s, latest_s)
-        )
+        # No later message can move a switch back in time, so a wrong one shortens no lockout.
+        anew = switched | again | first
+        self.switched_s[unit[anew]] = latest_s[anew]
         self.running[unit], self.heard_s[unit] = running, at_s
         polled = units.polled[unit]
         return Changes(

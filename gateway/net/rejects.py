@@ -16,7 +16,8 @@ log = logging.getLogger(__name__)
 class Rejects:
     """`counts` is keyed by kind: one of a few fixed words, never text from the wire."""
 
-    def __init__(self) -> None:
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
         self.counts: Counter[str] = Counter()
         self._allowance, self._checked_s, self._unlogged = float(BURST), real_s(), 0
 
@@ -25,7 +26,7 @@ class Rejects:
         now_s = real_s()
         self._allowance = min(self._allowance + (now_s - self._checked_s) / EVERY_REAL_S, BURST)
         self._checked_s = now_s
-        if self._allowance < 1:
+        if self._allowance < 1 or self._quiet:
             self._unlogged += 1
             return
         if isinstance(cause, ValidationError):

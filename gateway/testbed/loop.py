@@ -1,12 +1,13 @@
 """The gateway's control code and the emulator, joined in virtual time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from firmware_sim.plant import REPORT, Plant
 from firmware_sim.specs import Specs
 from gateway.control.cycle import Chooser, Controller
 from gateway.control.dispatch import Dispatch
-from gateway.control.guard import Commands
 from gateway.control.readings import Readings
 from gateway.control.settings import Settings
 from gateway.control.units import Units
@@ -15,9 +16,9 @@ from gateway.model.arrays import Floats
 SURVEY_S = 300.0
 
 
-def units_from(specs: Specs, *, ids_only: bool = False) -> Units:
+def units_from(specs: Specs, ids: Sequence[str] = (), *, ids_only: bool = False) -> Units:
     """The roster that lists these values."""
-    ids = [f"unit-{number}" for number in range(1, len(specs) + 1)]
+    ids = ids or [f"unit-{number}" for number in range(1, len(specs) + 1)]
     return Units.of(ids) if ids_only else Units.of(ids, **vars(specs))
 
 
@@ -36,7 +37,7 @@ class Loop:
         settings: Settings | None = None,
         chooser: Chooser | None = None,
     ) -> None:
-        self.plant = plant
+        self.plant, self.units, self.chooser = plant, units, chooser
         self.controller = Controller(
             units, settings or Settings(), plant.time_s, plant.ambient_c, chooser=chooser
         )
@@ -48,20 +49,23 @@ class Loop:
         self.plant.ambient_c = ambient_c
         self.controller.fleet.set_ambient(ambient_c)
 
-    def cycle(self, dispatch: Dispatch | None = None) -> Commands:
+    def cycle(self, dispatch: Dispatch | None = None) -> None:
         """Run one cycle, and then the plant for one period."""
+        self.think(self._readings(), dispatch)
+        self.time_s += self.controller.settings.period_s
+        self._reports = self.plant.advance(self.time_s)
+
+    def think(self, readings: Readings, dispatch: Dispatch | None) -> None:
+        """The gateway's part of a cycle."""
         controller, now_s = self.controller, self.time_s
         if dispatch:
             controller.dispatch(dispatch, now_s)
-        commands = controller.step(self._readings(), now_s)
+        commands = controller.step(readings, now_s)
         if len(commands):
             unit, on = (np.repeat(v, commands.copies) for v in (commands.unit, commands.on))
             self.plant.command(unit, on, now_s + commands.ttl_s)
-        if now_s - self._surveyed_s >= min(SURVEY_S, 10 + now_s / 4):
+        if now_s - self._surveyed_s >= min(SURVEY_S, 30 + now_s):
             controller.survey, self._surveyed_s = controller.surveyor()(), now_s
-        self.time_s += controller.settings.period_s
-        self._reports = self.plant.advance(self.time_s)
-        return commands
 
     def run(self, duration_s: float, dispatch: Dispatch | None = None) -> None:
         """Cycle for this long, repeating one dispatch or with none."""

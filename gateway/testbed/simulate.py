@@ -37,7 +37,8 @@ def build_loop(
     The gateway's roster is as far from the truth as the condition says.
     """
     specs = draw_specs(fleet, condition, seed) if isinstance(fleet, int) else specs_from(fleet)
-    roster = units_from(guess_specs(specs, condition, seed), ids_only=ids_only)
+    ids = () if isinstance(fleet, int) else fleet.ids
+    roster = units_from(guess_specs(specs, condition, seed), ids, ids_only=ids_only)
     return Loop(Plant(specs, condition, seed, ambient_c, house_model), roster, settings, chooser)
 
 

@@ -1,0 +1,82 @@
+"""`thermogate simulate`."""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+from pydantic import ValidationError
+from rich.console import Console
+from rich.progress import Progress
+
+from gateway.errors import InputError, RunError
+from gateway.files.config.reader import problems, read_toml
+from gateway.testbed.scenario import ConditionName, Scenario
+from gateway.testbed.simulate import DispatchForm
+
+SECTIONS = {"strategy": "control", "min_score": "thresholds", "max_short_cycles": "thresholds"}
+
+
+def _option(key: str) -> Any:
+    field = Scenario.model_fields[key]
+    shown = False if field.default is None else str(field.default)
+    return typer.Option(help=field.description, show_default=shown)
+
+
+def command(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file; flags override it.")
+    ] = None,
+    signal: Annotated[Path | None, _option("signal")] = None,
+    day: Annotated[str | None, _option("day")] = None,
+    sheet: Annotated[str | None, _option("sheet")] = None,
+    start: Annotated[str | None, _option("start")] = None,
+    minutes: Annotated[float | None, _option("minutes")] = None,
+    units: Annotated[int | None, _option("units")] = None,
+    fleet: Annotated[Path | None, _option("fleet")] = None,
+    condition: Annotated[ConditionName | None, _option("condition")] = None,
+    seed: Annotated[int | None, _option("seed")] = None,
+    bid: Annotated[float | None, _option("bid")] = None,
+    capacity_kw: Annotated[float | None, _option("capacity_kw")] = None,
+    form: Annotated[DispatchForm | None, _option("form")] = None,
+    ambient_c: Annotated[float | None, typer.Option("--ambient", help="°C outdoors.")] = None,
+    weather: Annotated[Path | None, _option("weather")] = None,
+    weather_day: Annotated[str | None, _option("weather_day")] = None,
+    strategy: Annotated[
+        Literal["predictive", "paper"] | None, typer.Option(help="`paper` is the plain stack.")
+    ] = None,
+    min_score: Annotated[float | None, typer.Option(help="Exit 1 below this score.")] = None,
+    max_short_cycles: Annotated[int | None, typer.Option(help="Exit 1 above this many.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Save the run here, for `report`.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Run the gateway's control code against an emulated fleet, in virtual time.
+
+    The same input gives the same output. The exit status is 1 if a threshold is missed.
+    """
+    flags = {k: v for k, v in locals().items() if k in {*Scenario.model_fields, *SECTIONS}}
+    scenario = _with_flags(read_toml(file, Scenario) if file else Scenario(), flags)
+    began_s, console = time.perf_counter(), Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Simulating", total=1)
+        loop, run = scenario.run(lambda done: progress.update(task, completed=done))
+    print(f"simulated in {time.perf_counter() - began_s:.1f} s", file=sys.stderr)
+    card = {"condition": scenario.condition, "seed": scenario.seed, **run.scorecard()}
+    missed = scenario.thresholds.missed(card)
+    lines = (f"{name:22}{json.dumps(value)}" for name, value in card.items())
+    print(json.dumps(card | {"missed": missed}, indent=2) if as_json else "\n".join(lines))
+    if missed:
+        raise RunError("\n".join(missed))
+
+
+def _with_flags(scenario: Scenario, flags: dict[str, Any]) -> Scenario:
+    table = scenario.model_dump()
+    for name, value in flags.items():
+        if value is not None:
+            (table[SECTIONS[name]] if name in SECTIONS else table)[name] = value
+    try:
+        return Scenario.model_validate(table)
+    except ValidationError as error:
+        raise InputError(*problems(error, Scenario)) from None
