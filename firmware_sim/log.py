@@ -36,7 +36,9 @@ class Log:
         self.switches: list[Switch] = []
         self.short_cycles = 0
         self.starts = np.zeros(len(specs), dtype=np.intp)
+        self.writes = np.zeros(len(specs), dtype=np.intp)  # that reached each device over a wire
         self._specs = specs
+        self._excused: Bools | None = None
         self._furthest_c = np.zeros(len(specs))
         self._samples = array("d")
         kwh_per_c = specs.c_kwh_per_c / specs.cop
@@ -57,9 +59,19 @@ class Log:
         self._samples, self.switches = array("d"), []
         return drained
 
+    def excuse(self, unit: int) -> None:
+        """The occupant has moved the band, so comfort is not judged until the room is inside it."""
+        if self._excused is None:
+            self._excused = np.zeros(len(self._specs), dtype=bool)
+        self._excused[unit] = True
+
     def note_step(self, now_s: float, power_kw: float, baseline_kw: float, air_c: Floats) -> None:
         above_c = air_c - self._specs.setpoint_c
-        np.maximum(self._furthest_c, np.abs(above_c), out=self._furthest_c)
+        away_c = np.abs(above_c)
+        if self._excused is not None:
+            self._excused &= away_c > self._specs.half_band_c
+            away_c[self._excused] = 0
+        np.maximum(self._furthest_c, away_c, out=self._furthest_c)
         soc = 0.5 - float(self._soc_per_c @ above_c)
         self._samples.extend((now_s, power_kw, baseline_kw, soc))
 

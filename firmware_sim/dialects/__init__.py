@@ -1,0 +1,19 @@
+"""What each kind of device says on the wire. None of this reads the gateway's profiles."""
+
+from firmware_sim.dialects.native import NativeModbus, NativeMqtt
+from firmware_sim.dialects.zigbee2mqtt import Zigbee2Mqtt
+from firmware_sim.wire.unit import ModbusUnit, MqttUnit
+
+Dialect = type[MqttUnit] | type[ModbusUnit]
+
+DIALECTS: dict[str, Dialect] = {
+    "native-mqtt": NativeMqtt,
+    "native-modbus": NativeModbus,
+    "zigbee2mqtt": Zigbee2Mqtt,
+}
+
+
+def dialect(profile: str) -> Dialect:
+    if profile not in DIALECTS:
+        raise ValueError(f"the emulator has no profile {profile!r}; it has {', '.join(DIALECTS)}")
+    return DIALECTS[profile]

@@ -1,0 +1,185 @@
+"""A Zigbee thermostat behind Zigbee2MQTT. The network's faults are those of the radio."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from math import isfinite
+from typing import Any
+from zlib import crc32
+
+from firmware_sim.wire.unit import (
+    Handler,
+    MqttUnit,
+    Presence,
+    Report,
+    nearest,
+    number,
+    parsed,
+    to_c,
+    to_f,
+)
+
+BASE = "zigbee2mqtt"
+BRIDGE = Presence(f"{BASE}/bridge/state", '{"state":"online"}', '{"state":"offline"}')
+TEMPERATURE, RUNNING, MODE = "local_temperature", "running_state", "system_mode"
+SETPOINT, HEATING = "occupied_cooling_setpoint", "occupied_heating_setpoint"
+FIELDS = (TEMPERATURE, RUNNING, MODE, SETPOINT, HEATING)
+MODES = ("off", "heat", "cool")
+LOWEST_C, HIGHEST_C, HEATING_C = 10, 31, 16
+DEAD_BAND_C = 2.5  # a cooling setpoint nearer than this to the heating one is refused
+
+
+class Zigbee2Mqtt(MqttUnit):
+    """Every message is the bridge's whole cache, of which only some fields are new."""
+
+    BRIDGED = True
+
+    def set_up(self) -> None:
+        self._topic = f"{BASE}/{self.address}"
+        self._idle_mode = "off"
+        self._cache: dict[str, Any] = {"fan_mode": "auto", "linkquality": 120}
+        self._cache |= self._read(FIELDS, self.observe())
+        self.ieee = f"0x00124b00{crc32(self.address.encode()):08x}"
+
+    @classmethod
+    def on_grid(cls, setpoint_c: float, fahrenheit: bool) -> float:
+        if fahrenheit:
+            return round(to_c(nearest(to_f(setpoint_c), 0.5, to_f(LOWEST_C), to_f(HIGHEST_C))), 2)
+        return nearest(setpoint_c, 0.5, LOWEST_C, HIGHEST_C)
+
+    def handlers(self) -> dict[str, Handler]:
+        handlers: dict[str, Handler] = {
+            f"{BASE}/{{}}/set": lambda payload: self._set(parsed(payload)),
+            f"{BASE}/{{}}/get": lambda payload: self._get(parsed(payload)),
+        }
+        for name in (SETPOINT, MODE):
+            handlers[f"{BASE}/{{}}/set/{name}"] = partial(self._set_one, name)
+        for name in FIELDS:
+            handlers[f"{BASE}/{{}}/get/{name}"] = partial(self._get_one, name)
+        return handlers
+
+    def presence(self) -> Presence | None:
+        return BRIDGE._replace(topic=f"{self._topic}/availability") if self.quirks.online else None
+
+    def report(self, report: Report) -> None:
+        if not self.quirks.cached:
+            self._tell(self._read(FIELDS, report))
+        elif report.taken_s != self.firmware.switched_s[self.index]:
+            self._tell(self._read([TEMPERATURE], report))
+        elif self.quirks.reports_running:
+            self._tell(self._read([RUNNING], report))
+
+    def changed_by_hand(self) -> None:
+        self._idle_mode = "off"
+        if self.quirks.reports_setpoint:
+            self._send_back([SETPOINT, MODE])
+
+    def announcements(self) -> Iterator[tuple[str, Any]]:
+        """Home Assistant's discovery, which offers the cooling setpoint only as `high`."""
+        actions = "{None:None,'idle':'idle','heat':'heating','cool':'cooling','fan_only':'fan'}"
+        config = {
+            "name": None,
+            "unique_id": f"{self.ieee}_climate_zigbee2mqtt",
+            "device": {"identifiers": [f"zigbee2mqtt_{self.ieee}"], "name": self.address},
+            "availability": [{"topic": BRIDGE.topic, "value_template": "{{ value_json.state }}"}],
+            "action_topic": self._topic,
+            "action_template": f"{{% set values = {actions} %}}"
+            f"{{{{ values[value_json.{RUNNING}] }}}}",
+            "current_temperature_topic": self._topic,
+            "current_temperature_template": f"{{{{ value_json.{TEMPERATURE} }}}}",
+            "modes": MODES,
+            "min_temp": str(LOWEST_C),
+            "max_temp": str(HIGHEST_C),
+            "temp_step": 0.5,
+            "temperature_unit": "C",
+        }
+        for key, name in {"mode": MODE, "temperature_high": SETPOINT, "temperature_low": HEATING}.items():
+            config[f"{key}_state_topic"] = self._topic
+            config[f"{key}_state_template"] = f"{{{{ value_json.{name} }}}}"
+            config[f"{key}_command_topic"] = f"{self._topic}/set/{name}"
+        yield f"homeassistant/climate/{self.ieee}/climate/config", config
+
+    def _read(self, names: Iterable[str], report: Report) -> dict[str, Any]:
+        values = {
+            RUNNING: "cool" if report.running else "idle",
+            MODE: self._idle_mode if self.off else "cool",
+            SETPOINT: self.setpoint_c,
+            HEATING: HEATING_C,
+        }
+        if isfinite(report.temp_c):  # the bridge drops a fault, so the cached value stays
+            values[TEMPERATURE] = round(report.temp_c, 2)
+        return {name: values[name] for name in names if name in values}
+
+    def _tell(self, fields: dict[str, Any]) -> None:
+        self._cache |= fields
+        self.send(self._topic, self._cache)
+
+    def _send_back(self, names: Iterable[str]) -> None:
+        self.answer(partial(self._tell, self._read(names, self.observe())))
+
+    def _get_one(self, name: str, _payload: str) -> None:
+        self._get({name: ""})
+
+    def _get(self, request: Any) -> None:
+        for name in request if isinstance(request, dict) else ():
+            if name in FIELDS:  # each is a radio read of its own
+                self.ask(partial(self._send_back, [name]))
+
+    def _set_one(self, name: str, payload: str) -> None:
+        self._set({name: payload})
+
+    def _set(self, request: Any) -> None:
+        request = request if isinstance(request, dict) else {}
+        echo: dict[str, Any] = {}
+        if request.get(MODE) in MODES:
+            echo[MODE] = request[MODE]
+        if (setpoint_c := number(request.get(SETPOINT))) is not None:
+            echo[SETPOINT] = setpoint_c
+        if echo and self.quirks.optimistic and not self.plant.commands.is_down(self.world.now_s()):
+            self.world.at(self.world.now_s(), partial(self._tell, echo))
+        if echo:
+            self.write(partial(self._apply, echo))
+
+    def _apply(self, request: dict[str, Any]) -> None:
+        before = self.setpoint_c, self.off
+        if MODE in request:
+            self._idle_mode = request[MODE]
+            self.firmware.set_off(self.index, request[MODE] != "cool")
+        if HEATING_C + DEAD_BAND_C <= request.get(SETPOINT, 0) <= HIGHEST_C:
+            self.move_setpoint(request[SETPOINT])
+        if self.quirks.reports_setpoint and (self.setpoint_c, self.off) != before:
+            self._send_back(request)
+
+
+def bridge_messages(units: Sequence[MqttUnit]) -> dict[str, str]:
+    """The bridge's own retained topics. Its list also holds a coordinator and a lamp."""
+    thermostats = [unit for unit in units if isinstance(unit, Zigbee2Mqtt)]
+    if not thermostats:
+        return {}
+    limits = {"value_min": LOWEST_C, "value_max": HIGHEST_C, "value_step": 0.5, "unit": "°C"}
+    features = [
+        {"type": "numeric", "name": TEMPERATURE, "access": 5, "unit": "°C"},
+        {"type": "numeric", "name": SETPOINT, "access": 7, **limits},
+        {"type": "numeric", "name": HEATING, "access": 7, **limits},
+        {"type": "enum", "name": MODE, "access": 7, "values": MODES},
+        {"type": "enum", "name": RUNNING, "access": 5, "values": ["idle", "heat", "cool"]},
+    ]
+    climate = {"type": "climate", "features": [f | {"property": f["name"]} for f in features]}
+
+    def entry(ieee: str, name: str, model: str, expose: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "ieee_address": ieee,
+            "friendly_name": name,
+            "type": "Router",
+            "supported": True,
+            "disabled": False,
+            "interview_completed": True,
+            "definition": {"model": model, "vendor": "Emulated", "exposes": [expose]},
+        }
+
+    devices = [
+        {"ieee_address": f"0x{0:016x}", "friendly_name": "Coordinator", "type": "Coordinator"},
+        entry(f"0x{1:016x}", "lamp", "Lamp", {"type": "light", "features": []}),
+        *(entry(unit.ieee, unit.address, "Thermostat", climate) for unit in thermostats),
+    ]
+    return {BRIDGE.topic: BRIDGE.online, f"{BASE}/bridge/devices": json.dumps(devices)}

@@ -1,0 +1,1 @@
+"""Serves a plant over real sockets, in real or accelerated time."""

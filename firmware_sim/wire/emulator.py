@@ -1,0 +1,195 @@
+"""A plant on the wire."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from firmware_sim.conditions import Condition
+from firmware_sim.dialects import dialect
+from firmware_sim.plant import STEP_S, HouseModel, Plant
+from firmware_sim.specs import Specs
+from firmware_sim.wire.layout import Device
+from firmware_sim.wire.modbus import Bus, Line, parse_address
+from firmware_sim.wire.mqtt import Broker
+from firmware_sim.wire.switchboard import Switchboard
+from firmware_sim.wire.unit import ModbusUnit, MqttUnit, Report
+from firmware_sim.wire.world import Quirks, World
+
+Fault = Literal["dead", "deaf", "silent", "no-cooling", "frozen", "sensor"]
+FAULTS = get_args(Fault)
+LONGEST_TURN_REAL_S = 0.02  # of catching up, before the sockets get theirs
+BEHIND_REAL_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Emulator:
+    """Devices, the houses behind them, and their log. Use it from its event loop's thread."""
+
+    def __init__(
+        self,
+        devices: Sequence[Device],
+        specs: Specs,
+        condition: Condition,
+        *,
+        speed: float = 1.0,
+        seed: int = 0,
+        ambient_c: float = 32.0,
+        quirks: Quirks | None = None,
+        house_model: HouseModel | None = None,
+    ) -> None:
+        quirks = quirks or Quirks()
+        kinds = [dialect(device.profile) for device in devices]
+        wanted = zip(kinds, specs.setpoint_c.tolist(), strict=True)
+        setpoint_c = np.array([kind.on_grid(value, quirks.fahrenheit) for kind, value in wanted])
+        specs = replace(specs, setpoint_c=setpoint_c)
+        self.plant = Plant(specs, condition, seed, ambient_c, house_model)
+        self.world = World(self.plant, speed, quirks, seed)
+        self.devices = list(devices)  # addresses are final once it serves
+        self.units = [
+            kind(self.world, i, d.address)
+            for i, (kind, d) in enumerate(zip(kinds, devices, strict=True))
+        ]
+        self.most_behind_s = 0.0
+        self._left_off: set[int] = set()
+        self._index = {device.id: index for index, device in enumerate(devices)}
+        self._speakers = {u.index: u for u in self.units if isinstance(u, MqttUnit)}
+        self._switchboard = Switchboard([], [])
+        self._buses: dict[Line, Bus] = {}
+        for unit in self.units:
+            if isinstance(unit, ModbusUnit):
+                line, unit_id, baud = parse_address(unit.address)
+                bus = self._buses.setdefault(line, Bus(self.world, line, baud or unit.BAUD))
+                bus.units[unit_id] = unit
+
+    @property
+    def needs_broker(self) -> bool:
+        return bool(self._speakers)
+
+    @property
+    def connected(self) -> bool:
+        return all(connection.up.is_set() for connection in self._switchboard.connections)
+
+    @asynccontextmanager
+    async def serving(self, brokers: list[Broker]) -> AsyncIterator[None]:
+        """Opens the buses and starts the clock. It does not wait for a broker."""
+        async with AsyncExitStack() as stack:
+            for bus in self._buses.values():
+                await stack.enter_async_context(bus.serving())
+                for unit_id, unit in bus.units.items():
+                    device = self.devices[unit.index]
+                    self.devices[unit.index] = device._replace(address=bus.address(unit_id))
+            self._switchboard = Switchboard(list(self._speakers.values()), brokers)
+            for unit_ in self._speakers.values():
+                self._switchboard.note_life(unit_)
+            self.world.start_clock()
+            work = [self._keep_time(), *(c.run() for c in self._switchboard.connections)]
+            self._work = asyncio.gather(*work)
+            try:
+                yield
+            finally:
+                self._switchboard.sign_off()
+                self._work.cancel()
+                with suppress(asyncio.CancelledError):
+                    await self._work
+
+    async def until(self, time_s: float) -> None:
+        """Wait for the plant to pass this time."""
+        while self.plant.time_s <= time_s:
+            if self._work.done():
+                self._work.result()
+            await asyncio.sleep(min(max((time_s - self.world.now_s()) / self.world.speed, 1e-3), 1))
+
+    def index(self, unit: str | int) -> int:
+        """A unit's place in the log's columns, from its id."""
+        if isinstance(unit, str) and unit not in self._index:
+            raise ValueError(f"there is no emulated unit {unit!r}")
+        return self._index[unit] if isinstance(unit, str) else unit
+
+    def fault(self, kind: Fault | None, units: Iterable[str | int]) -> None:
+        """Break units, or with None mend them."""
+        if kind not in (*FAULTS, None):
+            raise ValueError(f"{kind!r} is not a fault: choose from {', '.join(FAULTS)}")
+        faults = self.plant.faults
+        for index in map(self.index, units):
+            if kind is None:
+                faults.deaf[index] = faults.silent[index] = faults.no_cooling[index] = False
+                faults.stuck_c[index] = np.nan
+            faults.deaf[index] |= kind in ("dead", "deaf")
+            faults.silent[index] |= kind in ("dead", "silent")
+            faults.no_cooling[index] |= kind == "no-cooling"
+            if kind in ("frozen", "sensor"):
+                reading_c = self.units[index].observe().temp_c
+                faults.stuck_c[index] = reading_c if kind == "frozen" else np.inf
+            if index in self._speakers and self._switchboard.connections:
+                self._switchboard.note_life(self._speakers[index])
+
+    def outage(self, duration_s: float) -> None:
+        """From now, nothing passes either way."""
+        for channel in (self.plant.commands, self.plant.reports):
+            channel.outages.append((self.plant.time_s, self.plant.time_s + duration_s))
+
+    def occupant(
+        self, unit: str | int, *, setpoint_c: float | None = None, off: bool | None = None
+    ) -> None:
+        """Someone at the thermostat changes its setpoint, or switches cooling off or on."""
+        index, plant = self.index(unit), self.plant
+        if setpoint_c is not None:
+            self.units[index].move_setpoint(setpoint_c)
+            plant.specs.setpoint_c[index] = plant.firmware.setpoint_c[index]
+        if off is not None:
+            plant.firmware.set_off(index, off)
+            (self._left_off.add if off else self._left_off.discard)(index)
+        plant.log.excuse(index)
+        self.units[index].changed_by_hand()
+
+    def not_restored(self) -> list[str]:
+        """The units whose setpoint, mode or relay is not as the occupant left it."""
+        moved = np.abs(self.plant.firmware.setpoint_c - self.plant.specs.setpoint_c) > 1e-6
+        return [
+            device.id
+            for device, unit in zip(self.devices, self.units, strict=True)
+            if moved[unit.index] or unit.holding or unit.off != (unit.index in self._left_off)
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """The log so far, as plain values."""
+        record = self.plant.log
+        return {
+            "units": len(self.units),
+            "time_s": self.plant.time_s,
+            "starts": int(record.starts.sum()),
+            "short_cycles": record.short_cycles,
+            "out_of_band_c": round(float(record.out_of_band_c.max()), 3),
+            "writes": int(record.writes.sum()),
+            "not_restored": self.not_restored(),
+            "most_behind_s": round(self.most_behind_s, 1),
+        }
+
+    async def _keep_time(self) -> None:
+        plant, world, warned_real_s = self.plant, self.world, -np.inf
+        while True:
+            began_real_s, behind_s = time.monotonic(), world.now_s() - plant.time_s
+            self.most_behind_s = max(self.most_behind_s, behind_s)
+            if behind_s / world.speed > BEHIND_REAL_S and began_real_s > warned_real_s + 10:
+                warned_real_s = began_real_s
+                log.warning("the emulator is %.0f s behind its clock: lower the speed", behind_s)
+            while plant.time_s <= world.now_s():
+                self._step()
+                if time.monotonic() - began_real_s > LONGEST_TURN_REAL_S:
+                    break
+            await asyncio.sleep((plant.time_s - world.now_s()) / world.speed)
+
+    def _step(self) -> None:
+        self.world.act()
+        for index in self._left_off:
+            self.plant.log.excuse(index)
+        for row in self.plant.advance(self.plant.time_s + STEP_S).tolist():
+            if unit := self._speakers.get(row[0]):
+                unit.report(Report._make(row))

@@ -1,0 +1,75 @@
+"""Joins MQTT devices to their connections."""
+
+from collections.abc import Sequence
+
+from firmware_sim.dialects.zigbee2mqtt import BRIDGE, bridge_messages
+from firmware_sim.wire.mqtt import Broker, Connection
+from firmware_sim.wire.unit import MqttUnit
+
+MOST_OWN_CONNECTIONS = 100
+LARGEST_COMMAND_BYTES = 4096
+
+
+class Switchboard:
+    """A few devices that have a last will get a connection each. All others share one.
+
+    On the shared one, the emulator itself publishes what a device's will would have said.
+    """
+
+    def __init__(self, units: Sequence[MqttUnit], brokers: list[Broker]) -> None:
+        own = [unit for unit in units if unit.presence() and not unit.BRIDGED]
+        own = own if len(own) <= MOST_OWN_CONNECTIONS else []
+        self._own = {unit: _connect([unit], brokers, alone=True) for unit in own}
+        self._sharing = [unit for unit in units if unit not in self._own]
+        self.connections = list(self._own.values())
+        if self._sharing:
+            self.connections.append(_connect(self._sharing, brokers, alone=False))
+
+    def note_life(self, unit: MqttUnit) -> None:
+        """The unit may have died or come back."""
+        if unit in self._own:
+            self._own[unit].plug(not _is_dead(unit))
+        else:
+            _tell_presence(unit, not _is_dead(unit))
+
+    def sign_off(self) -> None:
+        for unit in self._sharing:
+            _tell_presence(unit, False)
+
+
+def _is_dead(unit: MqttUnit) -> bool:
+    return bool(unit.plant.faults.deaf[unit.index] and unit.plant.faults.silent[unit.index])
+
+
+def _tell_presence(unit: MqttUnit, online: bool) -> None:
+    if presence := unit.presence():
+        unit.send(presence.topic, presence.online if online else presence.offline, retain=True)
+
+
+def _connect(units: Sequence[MqttUnit], brokers: list[Broker], *, alone: bool) -> Connection:
+    handlers, filters = {}, set()
+    for unit in units:
+        heard = unit.address if alone else "/".join("+" * (unit.address.count("/") + 1))
+        for topic, handler in unit.handlers().items():
+            handlers[topic.format(unit.address)] = handler
+            filters.add(topic.format(heard))
+    announce = units[0].quirks.announce
+    bridge = bridge_messages(units) if announce else {}
+
+    def on_message(topic: str, payload: bytes) -> None:
+        if (handler := handlers.get(topic)) and len(payload) <= LARGEST_COMMAND_BYTES:
+            handler(payload.decode(errors="replace"))
+
+    def on_connect() -> None:
+        for topic, payload in bridge.items():
+            connection.publish(topic, payload, True)
+        for unit in units:
+            for topic, payload in unit.announcements() if announce else ():
+                unit.send(topic, payload, retain=True)
+            _tell_presence(unit, not _is_dead(unit))
+
+    will = units[0].presence() if alone else BRIDGE if bridge else None
+    connection = Connection(brokers, sorted(filters), on_message, on_connect, will)
+    for unit in units:
+        unit.publish = connection.publish
+    return connection

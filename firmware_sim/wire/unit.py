@@ -1,0 +1,185 @@
+"""One device, as a dialect sees it."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from firmware_sim.plant import STEP_S
+from firmware_sim.wire.world import Action, World
+
+Publish = Callable[[str, str, bool], None]  # topic, payload, retain
+Handler = Callable[[str], None]
+
+
+class Report(NamedTuple):
+    """A row of the plant's reports. NaN is not reported, and an infinite `temp_c` is a fault."""
+
+    unit: float
+    taken_s: float
+    temp_c: float
+    running: float
+    power_kw: float
+    setpoint_c: float
+    since_s: float
+    seq: float
+
+
+class Presence(NamedTuple):
+    """A retained topic that says whether a device is there."""
+
+    topic: str
+    online: str
+    offline: str
+
+
+class Unit:
+    """A thermostat or relay."""
+
+    def __init__(self, world: World, index: int, address: str) -> None:
+        self.world, self.index, self.address = world, index, address
+        self.plant, self.firmware, self.quirks = world.plant, world.plant.firmware, world.quirks
+        self.set_up()
+
+    def set_up(self) -> None:
+        """Power on."""
+
+    @classmethod
+    def on_grid(cls, setpoint_c: float, fahrenheit: bool) -> float:
+        """The nearest setpoint that the device can hold."""
+        return setpoint_c
+
+    @property
+    def setpoint_c(self) -> float:
+        return float(self.firmware.setpoint_c[self.index])
+
+    @property
+    def off(self) -> bool:
+        return self.firmware.is_off(self.index)
+
+    @property
+    def holding(self) -> bool:
+        """Whether a relay or an override still keeps the thermostat from its compressor."""
+        return False
+
+    def observe(self) -> Report:
+        """The state after the plant's last step."""
+        report = Report(*self.plant.observe(np.array([self.index]))[0].tolist())
+        return report._replace(taken_s=report.taken_s - STEP_S, since_s=report.since_s - STEP_S)
+
+    def ask(self, action: Action) -> None:
+        """Carry a request across the network to this device."""
+
+        def arrive() -> None:
+            if not self.plant.faults.deaf[self.index]:
+                action()
+
+        self.world.carry(self.plant.commands, arrive, self.world.now_s())
+
+    def write(self, action: Action) -> None:
+        """The same for a request that changes something, which the log counts."""
+
+        def counted() -> None:
+            self.plant.log.writes[self.index] += 1
+            action()
+
+        self.ask(counted)
+
+    def answer(self, action: Action) -> None:
+        """Carry a message from this device back across the network."""
+        if not self.plant.faults.silent[self.index]:
+            self.world.carry(self.plant.reports, action, self.plant.time_s)
+
+    def move_setpoint(self, setpoint_c: float) -> None:
+        self.firmware.setpoint_c[self.index] = self.on_grid(setpoint_c, self.quirks.fahrenheit)
+
+    def keep_timers(self) -> None:
+        """Give the thermostat minimum times of its own, behind which a new setpoint waits."""
+        for protect_s in (self.firmware.protect_on_s, self.firmware.protect_off_s):
+            protect_s[self.index] = max(protect_s[self.index], self.quirks.timers_s)
+
+    def changed_by_hand(self) -> None:
+        """The occupant has changed the setpoint or the mode."""
+
+
+class MqttUnit(Unit):
+    """A device on a broker."""
+
+    ADDRESS: ClassVar[str] = "{}"  # for a drawn fleet, from the id
+    BRIDGED: ClassVar[bool] = False  # has no connection of its own
+    publish: Publish
+
+    def handlers(self) -> dict[str, Handler]:
+        """By topic, with {} for the address."""
+        raise NotImplementedError
+
+    def report(self, report: Report) -> None:
+        """A periodic report, or that of a switch, has crossed the network."""
+        raise NotImplementedError
+
+    def presence(self) -> Presence | None:
+        return None
+
+    def announcements(self) -> Iterator[tuple[str, Any]]:
+        """Retained topics and their JSON, by which the device can be discovered."""
+        yield from ()
+
+    def send(self, topic: str, payload: Any, retain: bool = False) -> None:
+        """Publish text as it is, and anything else as JSON."""
+        self.publish(topic, payload if isinstance(payload, str) else json.dumps(payload), retain)
+
+
+class Refused(Exception):
+    """A Modbus exception reply."""
+
+    FUNCTION, ADDRESS, VALUE, NO_TARGET = 1, 2, 3, 11
+
+
+class ModbusUnit(Unit):
+    """A device on a bus."""
+
+    BAUD: ClassVar[int] = 19200
+    LAST_UNIT: ClassVar[int] = 247
+    FUNCTIONS: ClassVar[tuple[int, ...]] = (3, 4, 6, 16)
+
+    def registers(self, function: int) -> dict[int, int]:
+        """What function 3 or 4 can read, by wire address."""
+        raise NotImplementedError
+
+    def writer(self, address: int, word: int) -> Action:
+        """What a write does once it takes effect. Raises Refused."""
+        raise NotImplementedError
+
+    def heard(self) -> None:
+        """A valid frame has come for this device."""
+
+
+def parsed(payload: str) -> Any:
+    """JSON, or None."""
+    try:
+        return json.loads(payload)
+    except (ValueError, RecursionError):
+        return None
+
+
+def number(value: Any) -> float | None:
+    """A finite number, from one or from text."""
+    try:
+        return float(value) if math.isfinite(float(value)) else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def nearest(value: float, step: float, low: float, high: float) -> float:
+    """Rounds halves up, as firmware does."""
+    return round(math.floor(min(max(value, low), high) / step + 0.5) * step, 6)
+
+
+def to_f(celsius: float) -> float:
+    return celsius * 1.8 + 32
+
+
+def to_c(fahrenheit: float) -> float:
+    return (fahrenheit - 32) / 1.8
