@@ -93,7 +93,11 @@ class Zigbee2Mqtt(MqttUnit):
             "temp_step": 0.5,
             "temperature_unit": "C",
         }
-        for key, name in {"mode": MODE, "temperature_high": SETPOINT, "temperature_low": HEATING}.items():
+        for key, name in {
+            "mode": MODE,
+            "temperature_high": SETPOINT,
+            "temperature_low": HEATING,
+        }.items():
             config[f"{key}_state_topic"] = self._topic
             config[f"{key}_state_template"] = f"{{{{ value_json.{name} }}}}"
             config[f"{key}_command_topic"] = f"{self._topic}/set/{name}"

@@ -4,7 +4,13 @@ import asyncio
 import os
 import struct
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager, closing, suppress
+from contextlib import (
+    AbstractAsyncContextManager,
+    ExitStack,
+    asynccontextmanager,
+    closing,
+    suppress,
+)
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qs, urlsplit
@@ -171,9 +177,9 @@ class Bus:
 
 def _link(path: Path, terminal: str) -> Path:
     """Never replaces anything but a link that an ended emulator left dangling."""
-    if path.is_symlink() and path.readlink().is_relative_to("/dev/pts"):
-        if not path.exists() or str(path.readlink()) == terminal:
-            path.unlink()
+    ours = path.is_symlink() and path.readlink().is_relative_to("/dev/pts")
+    if ours and (not path.exists() or str(path.readlink()) == terminal):
+        path.unlink()
     path.symlink_to(terminal)
     return path
 
