@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -18,7 +17,6 @@ from gateway.files.config.reader import problems
 from gateway.upstream.http import metrics, units
 from gateway.upstream.http.access import Refusal
 from gateway.upstream.http.history import FLEET_SPAN_S, FleetHistory, RoomHistory
-from gateway.upstream.messages import Status
 from gateway.upstream.station import Station
 
 STATIC = Path(__file__).with_name("static")
@@ -27,8 +25,6 @@ POINTS = 900  # of a history, at most
 EVENTS = 60
 
 Model = TypeVar("Model", bound=BaseModel)
-
-log = logging.getLogger(__name__)
 
 
 class Span(BaseModel):
@@ -53,7 +49,7 @@ class Routes:
     def __init__(self, station: Station, fleet: FleetHistory, rooms: RoomHistory) -> None:
         self._station, self._fleet, self._rooms = station, fleet, rooms
         self._metrics = metrics.registry(station, fleet)
-        self._cached: tuple[Status, object, units.Table] | None = None
+        self._cached: tuple[units.Table, units.Table] | None = None
 
     def table(self) -> list[web.AbstractRouteDef]:
         return [
@@ -137,25 +133,19 @@ class Routes:
         wish = _checked(OptOut, await request.read())
         self._row(wish.id)
         saved = await self._station.opt_out(wish.id, wish.opted_out)
-        return self._done(request, wish, saved)
+        return web.json_response(wish.model_dump() | {"saved": saved})
 
     async def release(self, request: web.Request) -> web.Response:
         wish = _checked(Release, await request.read())
-        return self._done(request, wish, await self._station.suspend(wish.released))
-
-    def _done(self, request: web.Request, wish: BaseModel, saved: bool) -> web.Response:
-        self._cached = None
-        log.info("the operator at %s set %r", request.remote, wish.model_dump())
+        saved = await self._station.suspend(wish.released)
         return web.json_response(wish.model_dump() | {"saved": saved})
 
     def _units(self) -> units.Table:
-        """Built at most once a period, however many are looking."""
-        station, cached = self._station, self._cached
-        if not cached or cached[0] is not station.status or cached[1] is not station.ids:
-            table = station.unit_table()
-            table = units.with_comfort({"id": table["id"], **table})
-            cached = self._cached = station.status, station.ids, table
-        return cached[2]
+        """Built at most once a cycle, however many are looking."""
+        table = self._station.unit_table()
+        if not self._cached or self._cached[0] is not table:
+            self._cached = table, units.with_comfort({"id": table["id"], **table})
+        return self._cached[1]
 
     def _row(self, unit_id: str) -> int:
         if unit_id not in self._station.index:

@@ -18,7 +18,7 @@ function ask(route, body, title, text) {
 
 export function askRelease(released) {
   const [title, text] = released
-    ? ["Release the whole fleet?", "Units go back to their thermostats gradually, and every dispatch is ignored until you resume, even after a restart."]
+    ? ["Release the whole fleet?", "Every unit is left to its thermostat at once, and every dispatch is ignored until you resume, even after a restart."]
     : ["Resume dispatch?", "The fleet follows the next dispatch that arrives."];
   ask("release", { released }, title, text);
 }

@@ -40,7 +40,7 @@ export const SOURCES = {
 };
 
 const EXCLUSIONS = {
-  opted_out: "The operator has opted it out.",
+  opted_out: "It is opted out, by the operator or in the roster.",
   no_link: "The gateway's link to it is down.",
   offline: "The device says that it is offline.",
   never_heard: "It has not reported since the gateway started. Check its address and its power.",

@@ -1,0 +1,116 @@
+"""`thermogate play`."""
+
+import asyncio
+import json
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+from rich.console import Console
+from rich.progress import Progress
+
+from gateway.control.dispatch import LARGEST_KW
+from gateway.errors import InputError, RunError
+from gateway.files.config import read_config
+from gateway.files.config.mqtt import MqttConfig
+from gateway.files.config.reader import problems
+from gateway.files.signal import read_signal, synthetic_signal
+from gateway.model.score import PASS_MARK
+from gateway.testbed.play import Player, upstream_broker
+from gateway.testbed.report.account import POWER_SOURCES, Account
+from gateway.testbed.report.saved import save_account
+from gateway.testbed.report.tables import dispatched
+
+TEST_MINUTES = 40
+LEAST_COVERED = 0.9  # of the signal, by statuses
+
+
+def command(
+    config: Annotated[Path, typer.Argument(help="The running gateway's gateway.toml.")],
+    capacity: Annotated[float, typer.Option(help="The kW that a signal of 1 stands for.")],
+    signal: Annotated[
+        Path | None, typer.Option(help="A signal file.", show_default="40 synthetic minutes")
+    ] = None,
+    day: Annotated[str | None, typer.Option(help="The day, if the file has several.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet or column of the signal.")] = None,
+    start: Annotated[str | None, typer.Option(help="Its time to start at, such as 14:00.")] = None,
+    minutes: Annotated[float | None, typer.Option(help="How much of it to play.")] = None,
+    min_score: Annotated[float, typer.Option(min=0, max=1, help="The pass mark.")] = PASS_MARK,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder to keep the run in, for `thermogate report`.")
+    ] = None,
+    url: Annotated[str | None, typer.Option(help="The broker, if not the config's.")] = None,
+    username: Annotated[str | None, typer.Option(help="A user who may dispatch.")] = None,
+    password_env: Annotated[
+        str | None, typer.Option(help="The variable that holds that user's password.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Play a signal to a running gateway, and score it as a qualification test.
+
+    **This switches real compressors.** Exits 1 below the pass mark, or if the gateway's statuses
+    cover less than 90% of the test. 30 s after the end, or after Ctrl-C, the fleet is released.
+    """
+    if not 0 < capacity <= LARGEST_KW:
+        raise InputError(f"--capacity must be a number of kW above 0, not {capacity:g}")
+    settings = read_config(config)
+    broker = _overridden(upstream_broker(settings), url, username, password_env)
+    whole = read_signal(signal, day, sheet) if signal else synthetic_signal(24 * 60, 0)
+    played = whole.window(start, minutes if signal or minutes is not None else TEST_MINUTES)
+    if out:
+        out.mkdir(parents=True, exist_ok=True)  # a bad folder must not cost a whole test
+    logging.getLogger("gateway.net.mqtt").addHandler(logging.NullHandler())
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Playing", total=played.duration_s)
+        player = Player(settings, broker, played, capacity)
+        account = asyncio.run(player.play(lambda done_s: bar.update(task, completed=done_s)))
+    if out:
+        save_account(account, out)
+    result = _result(account, played.duration_s, min_score)
+    print(json.dumps(result, indent=2) if as_json else _summary(result))
+    if result["covered"] < LEAST_COVERED:
+        raise RunError(f"not passed: statuses cover only {result['covered']:.0%} of the test")
+    if not result["passed"]:
+        raise RunError(f"not passed: {result['score']:.3f} is below {min_score:g}")
+
+
+def _overridden(
+    broker: MqttConfig, url: str | None, username: str | None, password_env: str | None
+) -> MqttConfig:
+    changes: dict[str, Any] = {"url": url} if url else {}
+    if username or password_env:
+        changes |= {"username": username, "password_env": password_env, "password_file": None}
+    try:
+        return MqttConfig.model_validate(broker.model_dump() | changes)
+    except ValidationError as error:
+        raise InputError(*problems(error, MqttConfig)) from None
+
+
+def _result(account: Account, duration_s: float, min_score: float) -> dict[str, Any]:
+    if not (asked := dispatched(account)):
+        raise RunError("the gateway's statuses give nothing to score")
+    scores = asked.scores
+    covered = min(sum(one.length_s for one in scores.intervals) / duration_s, 1.0)
+    return {
+        "passed": scores.score >= min_score and covered >= LEAST_COVERED,
+        "score": round(scores.score, 4),
+        "interval_scores": [round(one.score, 4) for one in scores.intervals],
+        "legacy": {name: round(value, 4) for name, value in vars(scores.legacy).items()},
+        "covered": round(covered, 4),
+        "power_sources": account.power_sources,
+    }
+
+
+def _summary(result: dict[str, Any]) -> str:
+    verdict = "passed" if result["passed"] else "not passed"
+    lines = [
+        f"Score, 2025 rule  {result['score']:.3f}  {verdict}",
+        f"Each interval     {'  '.join(f'{value:.3f}' for value in result['interval_scores'])}",
+        f"Score, legacy     {result['legacy']['score']:.3f}",
+    ]
+    sources = result["power_sources"].items()
+    lines += [f"Power is {POWER_SOURCES[name]} ({share:.0%} of samples)" for name, share in sources]
+    return "\n".join(lines)
