@@ -4,6 +4,7 @@ import asyncio
 import heapq
 import logging
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
 from typing import NamedTuple
@@ -52,6 +53,7 @@ class Bus:
         self.wire, self.name, self._context = wire, str(wire), context
         self.problem: str | None = "not connected yet"
         self.received = 0
+        self.tap: Callable[[list[bytes]], None] | None = None  # sees the replies of each read
         self.stations: dict[int, _Station] = {}
         self._polls: list[tuple[float, int]] = []  # heaps of time and unit
         self._asks: list[tuple[float, int]] = []
@@ -170,6 +172,8 @@ class Bus:
         asked_s = clock.now_s()
         try:
             replies = [await self._exchange(line, station, r) for r in station.registers.requests]
+            if self.tap:
+                self.tap(replies)
             said = station.registers.decode(replies)
         except NoAnswer:
             station.misses += 1

@@ -42,6 +42,7 @@ class SetpointNote(Note):
     high: bool
     to_start: bool
     at_s: float
+    ts: float | None = None
     min_on_s: float
     min_off_s: float
 

@@ -53,6 +53,9 @@ class Nudges:
         self._reach_c = np.full((2, len(devices)), np.nan)  # down and up
 
     def inherit(self, device: Device, note: SetpointNote) -> None:
+        clock = self._sender.clock  # if the two clocks disagree, the older is the safer
+        if note.ts is not None:
+            note.at_s = min(note.at_s, clock.now_s() - (clock.unix() - note.ts) * clock.speed)
         device.setpoint_c, device.fahrenheit = note.original_c, note.fahrenheit
         device.high, device.rounded_c = note.high, device.on_grid(note.original_c, 0)
         self._active[device.unit] = _Nudge(device, note, "restoring", inherited=True)
@@ -102,6 +105,7 @@ class Nudges:
             high=device.high,
             to_start=on,
             at_s=now_s,
+            ts=self._sender.clock.unix(),
             min_on_s=float(units.min_on_s[unit]),
             min_off_s=float(units.min_off_s[unit]),
         )

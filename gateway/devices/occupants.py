@@ -29,8 +29,9 @@ class Occupants:
                 if note := notes.pop(name, None):
                     left_s = min(note.left_s, hold_s) - elapsed_s(clock, note.at_s, note.ts)
                     self._until_s[unit] = clock.now_s() + left_s
-            for name in notes:
-                journal.forget(OccupantNote.kind, name)
+            for name, note in notes.items():
+                if elapsed_s(clock, note.at_s, note.ts) > note.left_s:
+                    journal.forget(note.kind, name)
 
     def see(self, readings: Readings) -> None:
         unit = readings.unit

@@ -12,6 +12,7 @@ import numpy as np
 from gateway.control.cycle import Controller
 from gateway.control.guard import Commands
 from gateway.control.units import Units
+from gateway.devices.budgets import DAY_S
 from gateway.devices.device import Device
 from gateway.devices.notes import RelayNote
 from gateway.devices.occupants import Occupants
@@ -54,9 +55,10 @@ class Relays:
         self._known: set[int] = set()
         by_id = {device.id: device for device in devices}
         for unit_id, note in RelayNote.recall(journal):
-            if (device := by_id.get(unit_id)) and device.address == note.address:
+            device, age_s = by_id.get(unit_id), sender.clock.now_s() - note.sent_s
+            if device and device.address == note.address and age_s >= 0:
                 self._holds[device.unit] = _Hold(note)
-            else:
+            elif not 0 <= age_s < DAY_S:
                 journal.forget(note.kind, unit_id)  # its timer puts it back
 
     def outstanding(self, controller: Controller, within_s: float) -> list[Device]:

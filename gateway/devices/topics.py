@@ -16,7 +16,7 @@ from paho.mqtt.client import topic_matches_sub
 from gateway.devices.address import mqtt_variables
 from gateway.devices.link import Context, Write
 from gateway.devices.payloads import Decoder
-from gateway.devices.profile import MqttMap, Publish
+from gateway.devices.profile import Message, MqttMap, Publish
 from gateway.devices.templates import compile_template
 from gateway.devices.values import Malformed
 from gateway.files.config.mqtt import MqttConfig
@@ -68,10 +68,10 @@ class Topics:
         variables = mqtt_variables(topics, address)
         self._maps[unit], self._addresses[unit] = topics, address
         for pattern in topics.discovery:
-            self._announced[topic := _fill(pattern, variables)] = unit
+            self._announced[topic := fill(pattern, variables)] = unit
             self._unsubscribed[pattern].append(topic)
         for pattern, decoder in self._decoders_of(topics, variables):
-            topic = _fill(pattern, variables)
+            topic = fill(pattern, variables)
             if topic not in self._routes:
                 self._unsubscribed[pattern].append(topic)
             self._routes[topic] = decoder, unit, self._routes.get(topic)
@@ -82,7 +82,7 @@ class Topics:
             return
         variables = mqtt_variables(topics, self._addresses[unit])
         for pattern, _ in self._decoders_of(topics, variables):
-            route = self._routes.pop(topic := _fill(pattern, variables), None)
+            route = self._routes.pop(topic := fill(pattern, variables), None)
             kept: Route | None = None
             while route:
                 kept, route = kept if route[1] == unit else (*route[:2], kept), route[2]
@@ -90,6 +90,17 @@ class Topics:
                 self._routes[topic] = kept
         self._maps[unit] = None
         self._decoders = {k: v for k, v in self._decoders.items() if v[0] is not topics}
+
+    def messages_on(self, unit: int, topic: str) -> dict[str, Message]:
+        """What a unit's profile expects on a topic, by name."""
+        if (topics := self._maps[unit]) is None:
+            return {}
+        variables = mqtt_variables(topics, self._addresses[unit])
+        return {
+            name: message
+            for name, message in topics.read.items()
+            if any(fill(pattern, variables) == topic for pattern in message.topic)
+        }
 
     def subscribe(self) -> None:
         filters = [name for some in self._unsubscribed.values() for name in _filters(some)]
@@ -174,7 +185,7 @@ class Topics:
         }
         messages = []
         for step in steps:
-            topic = _fill(step.topic, variables)
+            topic = fill(step.topic, variables)
             payload = Template(step.payload).safe_substitute(quoted, **extra, id=next(self._ids))
             if step.template:
                 try:
@@ -195,7 +206,7 @@ class Topics:
         return self._decoders[key][1]
 
 
-def _fill(pattern: str, variables: Mapping[str, str]) -> str:
+def fill(pattern: str, variables: Mapping[str, str]) -> str:
     return _as_format(pattern).format_map(variables)
 
 

@@ -21,7 +21,8 @@ class ZigbeeHomes:
         self.writes = 0
         self._rng, self._flying = np.random.default_rng(seed), []
         self._cache = [
-            {"occupied_cooling_setpoint": c, "system_mode": "cool"} for c in specs.setpoint_c.tolist()
+            {"occupied_cooling_setpoint": c, "system_mode": "cool"}
+            for c in specs.setpoint_c.tolist()
         ]
 
     @property

@@ -1,0 +1,49 @@
+"""`thermogate check`."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.devices.catalog import Catalog
+from gateway.devices.checks import warnings
+from gateway.errors import InputError
+from gateway.files.config import Config, read_config
+from gateway.files.roster import read_roster
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A gateway.toml, or a roster alone.")],
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 2 on a warning too.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Validate a config, its roster and its profiles, without reaching any device.
+
+    It also warns of a bus that cannot hold its poll rate, and of a write budget that will not last.
+    """
+    alone = file.suffix.lower() != ".toml"
+    config = Config(name="check", fleet=file) if alone else read_config(file)
+    catalog, problems = Catalog(config.devices.profiles), []
+    for name in catalog.paths:
+        try:
+            catalog[name]
+        except InputError as error:
+            problems += error.problems
+    try:
+        roster = read_roster(config.fleet, check=None if problems else catalog.check)
+    except InputError as error:
+        problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    found, counts = warnings(config, roster, catalog), Counter(roster.profiles)
+    if as_json:
+        print(json.dumps({"units": len(roster.units), "profiles": counts, "warnings": found}))
+    else:
+        for warning in found:
+            print(f"warning: {warning}")
+        kinds = ", ".join(f"{count} {name}" for name, count in counts.items())
+        print(f"{file}: valid, with {len(roster.units)} units: {kinds or 'none'}")
+    if strict and found:
+        raise InputError(f"{file}: has warnings, and --strict was given")

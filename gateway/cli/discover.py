@@ -1,0 +1,111 @@
+"""`thermogate discover`."""
+
+import asyncio
+import re
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+from rich.console import Console
+from rich.progress import Progress
+
+from gateway.devices.address import ModbusAddress
+from gateway.devices.catalog import Catalog
+from gateway.devices.discover import listen, roster_rows, scan
+from gateway.devices.sightings import Sightings
+from gateway.errors import InputError, RunError
+from gateway.files.config import read_config
+from gateway.files.config.mqtt import MqttConfig
+from gateway.files.config.reader import problems
+from gateway.files.roster import write_roster
+from gateway.files.text import shown
+
+MOST_SKIPPED = 20
+
+
+def command(
+    source: Annotated[
+        str,
+        typer.Argument(
+            help="A broker such as mqtt://host:1883, a gateway.toml that names one, or a bus such "
+            "as modbus-tcp://host:502 or modbus-rtu:///dev/ttyUSB0?baud=9600&parity=N."
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="A new roster. Default: standard output.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=0.1, max=86400, help="How long to listen.")] = 35,
+    ask: Annotated[
+        bool, typer.Option("--ask", help="Poll MQTT devices that have only said they are online.")
+    ] = False,
+    units: Annotated[str, typer.Option(help="Modbus unit ids, such as 1-10,32.")] = "1-247",
+    timeout: Annotated[
+        float, typer.Option(min=0.01, max=30, help="Seconds to wait for a Modbus reply.")
+    ] = 0.25,
+    profile: Annotated[str | None, typer.Option(help="Look for this profile only.")] = None,
+    profiles: Annotated[Path | None, typer.Option(help="A folder of your own profiles.")] = None,
+) -> None:
+    """Find thermostats on a broker or on one Modbus bus, and write their roster rows.
+
+    It switches nothing and writes to no device. For a broker that needs a password or TLS, give
+    a gateway.toml: its roster need not exist yet.
+    """
+    if out and (out.exists() or not out.parent.is_dir()):
+        raise InputError(f"{out}: {'exists already' if out.exists() else 'has no folder'}")
+    config = None if "://" in source else read_config(source)
+    catalog = Catalog(profiles or (config.devices.profiles if config else None))
+    only, on_bus = profile and profile.lower(), source.lower().startswith("modbus") and not config
+    if only and bool(catalog[only].modbus) != on_bus:
+        raise InputError(f"--profile: {only} is not a{' Modbus' if on_bus else 'n MQTT'} profile")
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        if on_bus:
+            try:
+                wire, _ = ModbusAddress.parse(source, catalog[only].modbus if only else None)
+            except ValueError as error:
+                raise InputError(f"{shown(source)} {error}") from None
+            ids = _unit_ids(units)
+            advance = partial(progress.advance, progress.add_task("Scanning", total=len(ids)))
+            seen = asyncio.run(scan(wire, ids, catalog, only, timeout, advance))
+            found, skipped = [s for s in seen if not s.problem], [s for s in seen if s.problem]
+            hint = "check the wiring, the baud rate and the parity, or raise --timeout"
+        else:
+            if config and not config.mqtt:
+                raise InputError(f"{source}: has no [mqtt]; give the broker's URL")
+            broker = config.mqtt if config and config.mqtt else _broker(source)
+            sightings = Sightings(catalog, only)
+            advance = partial(progress.advance, progress.add_task("Listening", total=seconds))
+            asyncio.run(listen(broker, sightings, seconds, ask, advance))
+            found, skipped = sightings.found()
+            hint = f"{sightings.messages} messages were heard; try --ask, or more --seconds"
+    for sighting in skipped[:MOST_SKIPPED]:
+        why = sighting.problem or f"no {sighting.lacks} was heard (as {sighting.kind})"
+        print(f"skipped {shown(sighting.address)}: {shown(why, 200)[1:-1]}", file=sys.stderr)
+    if len(skipped) > MOST_SKIPPED:
+        print(f"and {len(skipped) - MOST_SKIPPED} more", file=sys.stderr)
+    if not found:
+        raise RunError(f"found no thermostat: {hint}")
+    write_roster(out or sys.stdout, roster_rows(found))
+    where = f", written to {out}" if out else ""
+    print(f"found {len(found)} units{where}", file=sys.stderr)
+
+
+def _broker(url: str) -> MqttConfig:
+    try:
+        return MqttConfig(url=[url])
+    except ValidationError as error:
+        raise InputError(*(p.partition(": ")[2] for p in problems(error, MqttConfig))) from None
+
+
+def _unit_ids(text: str) -> list[int]:
+    ids: set[int] = set()
+    for part in text.split(","):
+        span = re.fullmatch(r"\s*([0-9]{1,3})(?:-([0-9]{1,3}))?\s*", part)
+        first, last = (int(span[1]), int(span[2] or span[1])) if span else (0, 0)
+        if not 1 <= first <= last <= 255:
+            raise InputError(f"--units: {shown(part)} is not an id from 1 to 255, or a range")
+        ids.update(range(first, last + 1))
+    return sorted(ids)

@@ -1,0 +1,138 @@
+"""`thermogate probe`."""
+
+import asyncio
+import signal
+from contextlib import AsyncExitStack, closing
+from difflib import get_close_matches
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from gateway.devices.capture import differences, read_capture
+from gateway.devices.catalog import Catalog
+from gateway.devices.fleet import check_row
+from gateway.devices.probe import Probe
+from gateway.errors import InputError, RunError
+from gateway.files.config import Config, read_config
+from gateway.files.config.mqtt import MqttConfig
+from gateway.files.journal import Journal
+from gateway.files.roster import Roster, read_roster
+from gateway.files.text import shown
+from gateway.live.keeper import resumed_clock
+from gateway.net.broker import embedded_broker
+
+WATCH_S, SWITCH_S = 90.0, 1200.0
+
+
+def command(
+    config: Annotated[Path | None, typer.Argument(help="The gateway.toml.")] = None,
+    unit: Annotated[str | None, typer.Argument(help="The unit's id in the roster.")] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(min=1, help="Plant seconds to listen for. Default: until it has reported."),
+    ] = None,
+    switch: Annotated[
+        bool, typer.Option("--switch", help="Switch it once, when the guard allows, and time it.")
+    ] = False,
+    capture: Annotated[Path | None, typer.Option(help="Save what it said, redacted.")] = None,
+    replay: Annotated[
+        Path | None, typer.Option(help="Instead, check that a capture still decodes the same.")
+    ] = None,
+) -> None:
+    """Show one unit's raw and decoded values.
+
+    It only reads, and may run beside the gateway. `--switch` needs the gateway stopped, and may
+    first have to wait out the compressor's minimum time.
+    """
+    settings = read_config(config) if config else None
+    if replay:
+        saved = read_capture(replay)
+        if found := list(differences(saved, Catalog(settings and settings.devices.profiles))):
+            raise RunError("\n".join(f"{replay}: {line}" for line in found))
+        print(f"{replay}: all {len(saved.entries)} entries decode as they did")
+        return
+    if settings is None or unit is None:
+        raise InputError("give a gateway.toml and a unit's id, or --replay")
+    roster = read_roster(settings.fleet, check=check_row(settings))
+    if unit not in roster.units.ids:
+        near = "".join(
+            f": did you mean {shown(n)}?" for n in get_close_matches(unit, roster.units.ids, 1)
+        )
+        raise InputError(f"{roster.path}: has no unit {shown(unit)}{near}")
+    if capture and (capture.exists() or not capture.parent.is_dir()):
+        raise InputError(f"{capture}: {'exists already' if capture.exists() else 'has no folder'}")
+    if switch and settings.control.observe_only:
+        raise InputError(f"{config}: control.observe_only is set, so nothing may be switched")
+    try:
+        asyncio.run(_probe(settings, roster, unit, seconds, switch, capture))
+    except asyncio.CancelledError:
+        raise RunError("stopped") from None
+
+
+async def _probe(
+    config: Config, roster: Roster, unit: str, seconds: float | None, switch: bool, out: Path | None
+) -> None:
+    row, console = roster.units.ids.index(unit), Console(stderr=True)
+    if task := asyncio.current_task():
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+    async with AsyncExitStack() as stack:
+        folder = config.state_dir if switch else Path(stack.enter_context(TemporaryDirectory()))
+        journal = stack.enter_context(closing(Journal(folder)))
+        if switch and (roster.opt_out[row] or unit in journal.recall("opt_out")):
+            raise InputError(f"{shown(unit)} has opted out, so it may not be switched")
+        broker = config.mqtt or _own_broker(config)
+        on_mqtt = "://" not in roster.addresses[row]
+        if on_mqtt and not config.mqtt and (switch or not _is_running(config)):
+            broker = await stack.enter_async_context(embedded_broker(config.broker))
+        clock = resumed_clock(journal, config.clock.speed)
+        probe = Probe(config, roster, row, broker, clock, journal, print)
+        await stack.enter_async_context(probe.running())
+        stack.enter_context(console.status(_Waiting(probe)))
+        try:
+            await probe.watch(seconds or WATCH_S, until_complete=not seconds)
+            if switch:
+                on, took_s = await probe.switch(SWITCH_S)
+                print(
+                    f"it {'started' if on else 'stopped'} {max(took_s, 0):.1f} s after the command"
+                )
+        finally:
+            if out and probe.entries:
+                text = probe.capture().model_dump_json(indent=1, exclude_none=True)
+                await asyncio.to_thread(out.write_text, text + "\n", "utf-8")
+                print(f"saved {len(probe.entries)} entries to {out}")
+        found = probe.summary()
+        room = f"{found['temp_c']:.1f} °C" if found["temp_c"] == found["temp_c"] else "unknown"
+        print(
+            f"{shown(unit)}: room {room}, compressor {found['compressor'] or 'unknown'}, "
+            f"{found['state']}"
+        )
+
+
+class _Waiting:
+    """The spinner's text."""
+
+    def __init__(self, probe: Probe) -> None:
+        self._probe = probe
+
+    def __rich__(self) -> Text:
+        return Text(self._probe.waiting)
+
+
+def _own_broker(config: Config) -> MqttConfig:
+    listen = (config.broker.listen or "127.0.0.1:1883").replace("0.0.0.0", "127.0.0.1")
+    credentials = config.broker.model_dump(include={"username", "password_env", "password_file"})
+    return MqttConfig(url=[f"mqtt://{listen}"], **credentials)
+
+
+def _is_running(config: Config) -> bool:
+    """Whether a gateway holds the state_dir, and so runs the embedded broker."""
+    try:
+        if config.state_dir.is_dir():
+            Journal(config.state_dir).close()
+    except InputError:
+        return True
+    return False
