@@ -25,7 +25,7 @@ def command(
     """
     alone = file.suffix.lower() != ".toml"
     config = Config(name="check", fleet=file) if alone else read_config(file)
-    catalog, problems = Catalog(config.devices.profiles), []
+    catalog, problems = Catalog(config.devices.profiles), list[str]()
     for name in catalog.paths:
         try:
             catalog[name]

@@ -51,7 +51,8 @@ def command(
     settings = read_config(config) if config else None
     if replay:
         saved = read_capture(replay)
-        if found := list(differences(saved, Catalog(settings and settings.devices.profiles))):
+        catalog = Catalog(settings.devices.profiles if settings else None)
+        if found := list(differences(saved, catalog)):
             raise RunError("\n".join(f"{replay}: {line}" for line in found))
         print(f"{replay}: all {len(saved.entries)} entries decode as they did")
         return

@@ -84,7 +84,7 @@ def redacted(payload: bytes, message: Message, options: Mapping[str, str]) -> st
     try:
         return json.dumps(clean(json.loads(text), ""), ensure_ascii=False, separators=(",", ":"))
     except (ValueError, RecursionError):
-        return "{" if text.lstrip()[:1] in ("{", "[") else clean(text, "")  # type: ignore[no-any-return]
+        return "{" if text.lstrip()[:1] in ("{", "[") else clean(text, "")
 
 
 def read_capture(path: Path) -> Capture:

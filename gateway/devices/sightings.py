@@ -88,7 +88,7 @@ class Sightings:
 
     def found(self) -> tuple[list[Sighting], list[Sighting]]:
         """The usable devices and the others. Of two views of one device, the better is kept."""
-        usable, others, claimed = [], [], set[str]()
+        usable, others, claimed = list[Sighting](), list[Sighting](), set[str]()
 
         def rank(s: Sighting) -> tuple[object, ...]:
             generic = bool(s.profile.mqtt and s.profile.mqtt.discovery)
