@@ -51,9 +51,6 @@ class NativeMqtt(MqttUnit):
             text += f',"seq":{seq:.0f}'
         self.publish(f"thermostat/{self.address}/state", text + "}", False)
 
-    def changed_by_hand(self) -> None:
-        self.answer(lambda: self.report(self.observe()))
-
     def _command(self, payload: str) -> None:
         command = parsed(payload)
         if not isinstance(command, dict) or command.get("compressor") not in ("on", "off"):

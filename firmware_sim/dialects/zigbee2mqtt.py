@@ -64,12 +64,12 @@ class Zigbee2Mqtt(MqttUnit):
     def report(self, report: Report) -> None:
         if not self.quirks.cached:
             self._tell(self._read(FIELDS, report))
-        elif report.taken_s != self.firmware.switched_s[self.index]:
+        elif not self.is_switch(report):
             self._tell(self._read([TEMPERATURE], report))
         elif self.quirks.reports_running:
             self._tell(self._read([RUNNING], report))
 
-    def changed_by_hand(self) -> None:
+    def changed(self) -> None:
         self._idle_mode = "off"
         if self.quirks.reports_setpoint:
             self._send_back([SETPOINT, MODE])
@@ -148,7 +148,7 @@ class Zigbee2Mqtt(MqttUnit):
         before = self.setpoint_c, self.off
         if MODE in request:
             self._idle_mode = request[MODE]
-            self.firmware.set_off(self.index, request[MODE] != "cool")
+            self.set_off(request[MODE] != "cool")
         if HEATING_C + DEAD_BAND_C <= request.get(SETPOINT, 0) <= HIGHEST_C:
             self.move_setpoint(request[SETPOINT])
         if self.quirks.reports_setpoint and (self.setpoint_c, self.off) != before:

@@ -147,7 +147,7 @@ class Emulator:
             plant.firmware.set_off(index, off)
             (self._left_off.add if off else self._left_off.discard)(index)
         plant.log.excuse(index)
-        self.units[index].changed_by_hand()
+        self.units[index].changed()
 
     def not_restored(self) -> list[str]:
         """The units whose setpoint, mode or relay is not as the occupant left it."""

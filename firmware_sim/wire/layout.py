@@ -42,7 +42,8 @@ def lay_out(
         if line and (issubclass(kind, MqttUnit) or line not in LINES):
             raise ValueError(f"{name!r}: only a Modbus profile takes one of @{', @'.join(LINES)}")
         if issubclass(kind, MqttUnit):
-            devices += (Device(id_, profile, kind.ADDRESS.format(id_)) for id_ in ids)
+            numbered = enumerate(ids, len(devices) + 2)
+            devices += [Device(id_, profile, kind.ADDRESS.format(id_, n)) for n, id_ in numbered]
             continue
         room = min(bus_units, kind.LAST_UNIT)
         for first in range(0, size, room):

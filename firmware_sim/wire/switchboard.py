@@ -1,10 +1,11 @@
 """Joins MQTT devices to their connections."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from firmware_sim.dialects.zigbee2mqtt import BRIDGE, bridge_messages
 from firmware_sim.wire.mqtt import Broker, Connection
-from firmware_sim.wire.unit import MqttUnit
+from firmware_sim.wire.unit import Handler, MqttUnit
 
 MOST_OWN_CONNECTIONS = 100
 LARGEST_COMMAND_BYTES = 4096
@@ -47,17 +48,18 @@ def _tell_presence(unit: MqttUnit, online: bool) -> None:
 
 
 def _connect(units: Sequence[MqttUnit], brokers: list[Broker], *, alone: bool) -> Connection:
-    handlers, filters = {}, set()
+    handlers: dict[str, list[Handler]] = defaultdict(list)
+    filters = set()
     for unit in units:
         heard = unit.address if alone else "/".join("+" * (unit.address.count("/") + 1))
         for topic, handler in unit.handlers().items():
-            handlers[topic.format(unit.address)] = handler
-            filters.add(topic.format(heard))
+            handlers[topic.replace("{}", unit.address)].append(handler)
+            filters.add(topic.replace("{}", heard))
     announce = units[0].quirks.announce
     bridge = bridge_messages(units) if announce else {}
 
     def on_message(topic: str, payload: bytes) -> None:
-        if (handler := handlers.get(topic)) and len(payload) <= LARGEST_COMMAND_BYTES:
+        for handler in handlers.get(topic, ()) if len(payload) <= LARGEST_COMMAND_BYTES else ():
             handler(payload.decode(errors="replace"))
 
     def on_connect() -> None:
@@ -67,6 +69,7 @@ def _connect(units: Sequence[MqttUnit], brokers: list[Broker], *, alone: bool) -
             for topic, payload in unit.announcements() if announce else ():
                 unit.send(topic, payload, retain=True)
             _tell_presence(unit, not _is_dead(unit))
+            unit.connected()
 
     will = units[0].presence() if alone else BRIDGE if bridge else None
     connection = Connection(brokers, sorted(filters), on_message, on_connect, will)

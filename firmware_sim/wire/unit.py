@@ -3,7 +3,9 @@
 import json
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
+from urllib.parse import parse_qsl
 
 import numpy as np
 
@@ -95,21 +97,35 @@ class Unit:
     def move_setpoint(self, setpoint_c: float) -> None:
         self.firmware.setpoint_c[self.index] = self.on_grid(setpoint_c, self.quirks.fahrenheit)
 
+    def set_off(self, off: bool) -> None:
+        self.firmware.set_off(self.index, off)
+
     def keep_timers(self) -> None:
         """Give the thermostat minimum times of its own, behind which a new setpoint waits."""
         for protect_s in (self.firmware.protect_on_s, self.firmware.protect_off_s):
             protect_s[self.index] = max(protect_s[self.index], self.quirks.timers_s)
 
-    def changed_by_hand(self) -> None:
-        """The occupant has changed the setpoint or the mode."""
+    def changed(self) -> None:
+        """The setpoint or the mode has changed."""
 
 
 class MqttUnit(Unit):
     """A device on a broker."""
 
-    ADDRESS: ClassVar[str] = "{}"  # for a drawn fleet, from the id
+    ADDRESS: ClassVar[str] = "{0}"  # in a drawn fleet, from the id and a number from 2
     BRIDGED: ClassVar[bool] = False  # has no connection of its own
     publish: Publish
+
+    def __init__(self, world: World, index: int, address: str) -> None:
+        address, _, options = address.partition("?")
+        self.options = dict(parse_qsl(options))
+        super().__init__(world, index, address)
+
+    def connected(self) -> None:
+        """The connection has come up."""
+
+    def is_switch(self, report: Report) -> bool:
+        return bool(report.taken_s == self.firmware.switched_s[self.index])
 
     def handlers(self) -> dict[str, Handler]:
         """By topic, with {} for the address."""
@@ -125,6 +141,9 @@ class MqttUnit(Unit):
     def announcements(self) -> Iterator[tuple[str, Any]]:
         """Retained topics and their JSON, by which the device can be discovered."""
         yield from ()
+
+    def changed(self) -> None:
+        self.answer(partial(self.report, self.observe()))
 
     def send(self, topic: str, payload: Any, retain: bool = False) -> None:
         """Publish text as it is, and anything else as JSON."""

@@ -15,7 +15,7 @@ Action = Callable[[], object]
 
 @dataclass(frozen=True)
 class Quirks:
-    """How the devices are set up. The defaults are each product's own."""
+    """How the devices are set up."""
 
     online: bool = False  # native and Zigbee2MQTT units have an availability topic
     announce: bool = False  # retained discovery messages and Zigbee2MQTT's bridge topics
@@ -24,7 +24,8 @@ class Quirks:
     cached: bool = True  # Zigbee2MQTT refreshes only the field that the device reported
     reports_setpoint: bool = True  # a Zigbee thermostat reports a new setpoint unasked
     reports_running: bool = True  # a Zigbee or Z-Wave thermostat reports a switch unasked
-    fahrenheit: bool = False  # Tasmota's SetOption8, and Zigbee2MQTT's thermostat_unit
+    fahrenheit: bool = False  # Tasmota, Zigbee2MQTT and Home Assistant entities work in °F
+    status_ntf: bool = True  # Shelly publishes under status/, as well as its events
     timers_s: float = 60.0  # minimum on and off time in ESPHome and RDF302 thermostats
 
 
