@@ -13,6 +13,8 @@ from rich.progress import Progress
 
 from gateway.errors import InputError, RunError
 from gateway.files.config.reader import problems, read_toml
+from gateway.testbed.loop import Loop
+from gateway.testbed.report import ExclusionWatch, save_run, write_report
 from gateway.testbed.scenario import ConditionName, Scenario
 from gateway.testbed.simulate import DispatchForm
 
@@ -50,6 +52,7 @@ def command(
     min_score: Annotated[float | None, typer.Option(help="Exit 1 below this score.")] = None,
     max_short_cycles: Annotated[int | None, typer.Option(help="Exit 1 above this many.")] = None,
     out: Annotated[Path | None, typer.Option(help="Save the run here, for `report`.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report, with CSV.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Run the gateway's control code against an emulated fleet, in virtual time.
@@ -58,15 +61,25 @@ def command(
     """
     flags = {k: v for k, v in locals().items() if k in {*Scenario.model_fields, *SECTIONS}}
     scenario = _with_flags(read_toml(file, Scenario) if file else Scenario(), flags)
-    began_s, console = time.perf_counter(), Console(stderr=True)
+    began_s, console, watch = time.perf_counter(), Console(stderr=True), ExclusionWatch()
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Simulating", total=1)
-        loop, run = scenario.run(lambda done: progress.update(task, completed=done))
+
+        def each_cycle(loop: Loop, done: float) -> None:
+            progress.update(task, completed=done)
+            if out or report:
+                watch.note(loop.controller.image)
+
+        loop, run = scenario.run(each_cycle)
     print(f"simulated in {time.perf_counter() - began_s:.1f} s", file=sys.stderr)
     card = {"condition": scenario.condition, "seed": scenario.seed, **run.scorecard()}
     missed = scenario.thresholds.missed(card)
     lines = (f"{name:22}{json.dumps(value)}" for name, value in card.items())
     print(json.dumps(card | {"missed": missed}, indent=2) if as_json else "\n".join(lines))
+    if out:
+        save_run(run, loop.units.ids, out, watch)
+    if report:
+        write_report(run, loop.units.ids, report, watch)
     if missed:
         raise RunError("\n".join(missed))
 

@@ -44,5 +44,5 @@ class Delivery:
         """One entry for each first try. If `undated`, a lost report looks like a lost command."""
         expected = 1 - (1 - self.loss**copies) * (1 - self.loss * undated)
         total = self.outcomes + len(lost)
-        self.loss = min(max(self.loss + float(np.sum(lost - expected)) / total, 0), 0.5)
+        self.loss = min(max(self.loss + float(np.sum(lost - expected)) / total, 0.0), 0.5)
         self.outcomes = min(total, SAMPLES)

@@ -104,11 +104,12 @@ class Flights:
 
     def _miss(self, unit: Ints, at_s: Floats, was: Bools, began_s: Floats) -> None:
         """Repeated misses early in a run mean a timer of its own; more mean that it is deaf."""
-        self.misses[unit] += self.tries[unit]
-        lasted_s = self.sent_s[unit] - began_s
-        timed = (self.misses[unit] >= TRIES) & (lasted_s < LONGEST_TIMER_S)
+        lasted_s, misses = self.sent_s[unit] - began_s, self.misses[unit]
+        early = lasted_s < LONGEST_TIMER_S
+        self.misses[unit] += np.where(early & (misses >= TRIES), 1, self.tries[unit])
+        timed = early & (self.misses[unit] >= TRIES)
         self.timer_s[unit[timed], was[timed].astype(np.intp)] = lasted_s[timed] + TIMER_STEP_S
-        deaf = self.misses[unit] >= DEAF_MISSES + TRIES * timed
+        deaf = self.misses[unit] >= DEAF_MISSES + timed * LONGEST_TIMER_S / TIMER_STEP_S
         self.deaf_until_s[unit[deaf]] = at_s[deaf] + DEAF_REST_S
         self.timer_s[unit[deaf]] = 0
 

@@ -10,8 +10,9 @@ from gateway.control.settings import Settings
 from gateway.model.arrays import Bools, Floats, Ints
 
 SIGMAS = 3.5
-DISPATCH_ONLY = ("excluded", "no_answer", "would_short_cycle", "start_limit", "overloaded")
+PROTECTIVE = {"locked", "command_in_flight"}  # refusals that hold even for comfort's sake
 MARGIN_C = 0.005
+QUICKEST = 0.75  # the share of its usual length that a run or rest is counted on to last
 SURE_TRAVEL = 0.7  # the share of the travel since the last reading that is counted on
 
 
@@ -68,7 +69,7 @@ class Guard:
         if overloaded:
             self.refusals["overloaded"] = np.ones_like(running)
         if settings.max_starts_per_hour:
-            self.refusals["start_limit"] = ~fleet.wear.allows(running, now_s, self._next_start_s())
+            self.refusals["start_limit"] = ~fleet.wear.allows(*self._coming_starts_s())
         doubles = flights.delivery.lossy and settings.strategy != "paper"
         self.copies: Ints = 1 + (units.repeatable & doubles)
         self.failure: Floats = (
@@ -99,7 +100,7 @@ class Guard:
         image = self._image
         allowed = self.allowed
         if for_comfort:
-            allowed = self.allowed_but(*DISPATCH_ONLY)
+            allowed = self.allowed_but(*self.refusals.keys() - PROTECTIVE)
         unit = wanted[allowed[wanted] & (not self._settings.observe_only)]
         on = ~image.running[unit]
         if self._settings.max_simultaneous_starts:
@@ -110,10 +111,13 @@ class Guard:
             self.allowed[unit], self.refusals["command_in_flight"][unit] = False, True
         return Commands(unit, on, self.copies[unit], self._settings.command_ttl_s, reason)
 
-    def _next_start_s(self) -> Floats:
-        """The earliest that each thermostat would start by itself after a switch made now."""
-        image = self._image
-        band_c = 2 * image.half_band_c
-        climb_c = np.where(image.running, band_c - image.edge_c, band_c)
-        climb_s = 3600 * climb_c / np.maximum(image.warms_c_per_h, 0.01)
-        return image.now_s + np.maximum(0.7 * climb_s, self.hold_s)
+    def _coming_starts_s(self) -> tuple[Floats, Floats]:
+        """After a switch made now: the earliest next start, and the shortest cycle from then on."""
+        image, band_c = self._image, 2 * self._image.half_band_c
+        climb_s_per_c = QUICKEST * 3600 / np.maximum(image.warms_c_per_h, 0.01)
+        fall_s_per_c = QUICKEST * 3600 / np.maximum(image.cools_c_per_h - image.warms_c_per_h, 0.01)
+        rest_s = np.maximum((band_c - image.edge_c) * climb_s_per_c, self.hold_s)
+        # A start that is brought forward begins a cycle that is shorter by that much.
+        cycle_s = band_c * (climb_s_per_c + fall_s_per_c)
+        cycle_s -= ~image.running * np.maximum(image.edge_c, 0) * fall_s_per_c
+        return image.now_s + image.running * rest_s, cycle_s

@@ -18,11 +18,12 @@ UNREST = (0.15, 3.0)
 class Prior:
     """The shared mean and spread of each learned parameter."""
 
-    def __init__(self, narrowest: Floats) -> None:
+    def __init__(self, narrowest: Floats, anchor: Floats) -> None:
         self.mean = np.zeros(len(narrowest))
         self.spread = np.ones(len(narrowest))
         self.unrest = 1.0  # scales the noise that drives every room
         self._narrowest = narrowest  # leaves room for the odd house in a uniform fleet
+        self._anchor = anchor  # for each unit, the evidence that a mean is zero
 
     def refit_unrest(self, estimate: Floats, variance: Floats) -> None:
         """Compare the wander found with the wander expected, both in its present deviations."""
@@ -39,8 +40,9 @@ class Prior:
         evidence = len(estimate) * np.diag(precision)
         evidence -= covariance.sum(axis=0) * np.outer(precision, precision)
         values, vectors = np.linalg.eigh(evidence)
-        inverse = vectors / (np.maximum(values, 0) + 1 / MEAN_VARIANCE) @ vectors.T
-        step = inverse @ (pull.sum(axis=0) - self.mean / MEAN_VARIANCE)
+        held = 1 / MEAN_VARIANCE + len(estimate) * self._anchor
+        curvature = vectors * np.maximum(values, 0) @ vectors.T + np.diag(held)
+        step = np.linalg.solve(curvature, pull.sum(axis=0) - held * self.mean)
         step /= max(1.0, np.abs(step).max())
         deviation = estimate - self.mean + covariance @ (step * precision) - step
         known_units = np.maximum(np.diag(evidence) / precision, 0)

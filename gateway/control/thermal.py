@@ -30,6 +30,9 @@ SURPRISE = 3.5  # standard deviations beyond which a measurement means that the 
 EDGE_NOISE = 0.5  # the share of a reading's noise variance that the thermostat acts on
 NOISE_LIMITS_C2 = (0.005**2, 0.3**2)
 NARROWEST_SPREAD = np.array([0.3, 0.5, 0.5, 0.2, 0.2, 0.2, 0.15, 0.15])
+# In steady weather `drift` and `leak` explain the same load. It must go to `leak`, or the load
+# would not follow the weather when that changes.
+ANCHOR = np.array([0.7, 0, 0, 0, 0, 0, 0, 0])
 UNKNOWN_SETPOINT_C = 0.4  # doubt about a band that is placed around the first reading
 POOLED_UNITS = 2000
 BLOCK = 4096  # filters worked on at once, which bounds the temporary arrays
@@ -83,7 +86,7 @@ class ThermalFilter:
         self.lagged = np.zeros((size, 2))
         self.mass_c = self.setpoint_c.copy()
         self.noise_c2 = np.full(size, 0.03**2)
-        self.prior = Prior(NARROWEST_SPREAD)
+        self.prior = Prior(NARROWEST_SPREAD, ANCHOR)
 
     @property
     def centre_c(self) -> Floats:

@@ -28,9 +28,7 @@ class Wear:
         if self.started_s.size:
             self.started_s[unit] = np.column_stack([self.started_s[unit, 1:], at_s])
 
-    def allows(self, running: Bools, now_s: float, next_start_s: Floats) -> Bools:
-        """Whether a switch now, and the thermostat's next start after it, keep to the limit."""
-        oldest_s = self.started_s[:, 0]
-        next_oldest_s = self.started_s[:, 1] if self.started_s.shape[1] > 1 else now_s
-        may_start = (oldest_s <= now_s - 3600) & (next_oldest_s <= next_start_s - 3600)
-        return np.where(running, oldest_s <= next_start_s - 3600, may_start)
+    def allows(self, next_start_s: Floats, cycle_s: Floats) -> Bools:
+        """Whether a start then, and the thermostat's own after it, all keep to the limit."""
+        coming_s = next_start_s[:, None] + cycle_s[:, None] * np.arange(self.started_s.shape[1])
+        return np.asarray((self.started_s <= coming_s - 3600).all(axis=1))

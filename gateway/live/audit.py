@@ -32,6 +32,7 @@ class Audit:
         self._out_s, self._worst_c = np.zeros((2, len(self._ids)))
         self._sampled_s = self._pruned_s = -np.inf
         self._looked_s = self._span_began_s = clock.now_s()
+        journal.append("exclusions", [(*self._when(), None, None)])  # all earlier ones end here
 
     def note_dispatch(self, dispatch: Dispatch, source: str) -> None:
         payload = dispatch.model_dump_json(exclude_none=True)

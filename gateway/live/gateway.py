@@ -174,6 +174,7 @@ class Gateway:
         )
         self.audit = Audit(journal, clock, self.controller, config.journal)
         self.keeper = keeper.Keeper(journal, clock, self.controller)
+        journal.remember("gateway", "broker", self._broker.url[0])
         journal.remember("gateway", "name", self.name)
         journal.remember("gateway", "roster", roster.units.ids)
         self._opted_out = roster.opt_out.copy()

@@ -121,8 +121,8 @@ class Scenario(Section):
         rest = whole.window(self.start)
         return rest.window(None, self.minutes or min(DEFAULT_MINUTES, rest.duration_s / 60))
 
-    def run(self, progress: Callable[[float], None] = lambda _: None) -> tuple[Loop, Run]:
-        """`progress` is told the share that is done."""
+    def run(self, each_cycle: Callable[[Loop, float], None]) -> tuple[Loop, Run]:
+        """`each_cycle` is also told the share that is done."""
         signal = self.read_signal()
         day = read_weather(self.weather).day(self.weather_day) if self.weather else None
         weather = (lambda time_s: float(day(signal.clock_s + time_s))) if day else None
@@ -151,5 +151,7 @@ class Scenario(Section):
             form=self.form,
             watch_s=self.watch_s,
             weather=weather,
-            each_cycle=lambda loop: progress((loop.time_s - self.watch_s) / signal.duration_s),
+            each_cycle=lambda loop: each_cycle(
+                loop, (loop.time_s - self.watch_s) / signal.duration_s
+            ),
         )
