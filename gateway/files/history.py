@@ -147,6 +147,8 @@ def _share(table: Table, column: int, state: Floats, seconds: Floats) -> Floats:
             "end the column's name in _s, _min or _pct"
         )
     wrong = (state < 0) | (state > 1.05 * whole)
+    if wrong.mean() < 0.005:  # a logger's rare slip, as at a clock change, is only a gap
+        return np.where(wrong, np.nan, np.minimum(state / whole, 1.0))
     table.refuse_cells(wrong, column, f"is outside 0 to {whole:g}, for rows {step_s:g} s apart")
     return np.minimum(state / whole, 1.0)
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 import warnings
 import zipfile
@@ -21,6 +22,8 @@ MAX_SHEET_BYTES = 128 * 2**20  # a month of PJM's signal unpacks to about 60 MB 
 MAX_PART_BYTES = 32 * 2**20  # the other parts of a workbook are held in memory whole
 MAX_UNPACKED_BYTES = 384 * 2**20
 HEAD_ROWS = 60  # how far down a header is looked for
+
+log = logging.getLogger(__name__)
 
 Row = tuple[int, list[str]]  # the number that an editor shows, and the cells
 FindHeader = Callable[[list[list[str]]], int | None]  # the header's index; -1 for data without one
@@ -121,6 +124,8 @@ def _from_workbook(
 ) -> Rows:
     order = [name.casefold() for name in sheets]
     book = _load_workbook(path, content)
+    if len(content) > 4 * 2**20:
+        log.warning("%s: reading a large workbook, which is much slower than CSV", path)
     named = [s for name in order for s in book.worksheets if s.title.strip().casefold() == name]
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     found, first_head = {}, None

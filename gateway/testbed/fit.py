@@ -13,7 +13,8 @@ from gateway.testbed.fit_filters import RANGES, RATES, Candidates, Trace, follow
 from gateway.testbed.fit_series import Series, series_of
 
 FEWEST_FORECASTS = 20  # in each half
-CANDIDATES, ROUNDS = 64, 3
+CANDIDATES, ROUNDS, FINALISTS = 64, 3, 8
+AVERAGED_WITHIN = 1.1  # finalists this close to the best forecast together, which is steadier
 SEARCH_STEPS = 2000
 SEARCH_FORECASTS = 300
 # Extra terms forecast a little better even in a first-order house, by learning that the thermostat
@@ -27,7 +28,7 @@ class Holdout:
 
     rmse_c: float
     persistence_rmse_c: float
-    filter_rmse_c: float  # without the correction
+    filter_rmse_c: float  # without `fit_correction`
     forecasts: int
 
     @property
@@ -66,9 +67,8 @@ def fit(history: History, progress: Callable[[float], None] = lambda _: None) ->
     learned = follow(series, models, guess, np.array([last]), first, tick=tick)
     states = learned.state[0]
     trace = follow(series, models, guess, series.origins, first, states[:, RATES], tick)
-    filtered_c = forecast(series, models, trace, series.time_s[series.targets])[
-        :, np.argmin(scores)
-    ]
+    each_c = forecast(series, models, trace, series.time_s[series.targets])
+    filtered_c = each_c[:, scores <= AVERAGED_WITHIN * scores.min()].mean(axis=1)
     forecast_c = corrected(series, filtered_c)
     kind = int(scores[0] > FIRST_ORDER_WITHIN * scores[1])
     errors = np.array([forecast_c, series.indoor_c[series.origins], filtered_c])
@@ -127,7 +127,7 @@ def _search_points(series: Series) -> tuple[int, Ints]:
 def _search(
     series: Series, guess: Floats, first: int, judged: Ints, tick: Callable[[int], None]
 ) -> tuple[Candidates, Floats]:
-    """The best first-order and full tunings, and their errors, by drawing around the best yet."""
+    """The best first-order tuning, then the best full ones, and their errors."""
     rng = np.random.default_rng(0)
     targets = series.targets[judged]
 
@@ -150,5 +150,5 @@ def _search(
             elite = points[kind[: len(kind) // 6]]
             draws = rng.normal(elite.mean(axis=0), elite.std(axis=0) + 0.03, points[kind].shape)
             drawn[kind] = draws.clip(0, 1)
-    winners = [kind[0] for kind in kinds]
+    winners = [kinds[0][0], *kinds[1][:FINALISTS]]
     return Candidates(points[winners], simple[winners]), scores[winners]

@@ -10,29 +10,35 @@ from gateway.model.arrays import Bools, Floats
 from gateway.testbed.fit_series import HORIZON_S, Series
 
 FOLDS = 6
-PENALTIES = np.logspace(-4, 2, 13)
+PENALTIES = np.append(np.logspace(-4, 2, 13), np.inf)
 _RUN_EDGES_S = np.array([-7200, -3600, -1800, -1200, -900, -600, *range(-300, 2101, 300)])
 _PAST_S = (300, 600, 900, 1200, 1800, 2700, 3600, 7200)
 
 
 def corrected(series: Series, forecast_c: Floats) -> Floats:
     """The forecasts with a correction whose weights and strength come from the first half."""
-    terms, early = _terms(series, forecast_c), series.early
+    from_s, to_s = series.time_s[series.origins] - HORIZON_S / 2, series.time_s[series.targets]
+    whole = series.unknown.mean(from_s, to_s + series.row_s) < 1e-6
+    terms, early = _terms(series, forecast_c), series.early & whole
+    if early.sum() < 2 * terms.shape[1]:
+        return forecast_c
     miss_c = series.indoor_c[series.targets] - forecast_c
     spread = terms[early].std(axis=0)
     terms = (terms - terms[early].mean(axis=0)) / np.where(spread > 1e-6, spread, np.inf)
     # Weather unlike any in the first half must not be extrapolated into.
     terms = terms.clip(terms[early].min(axis=0) - 1, terms[early].max(axis=0) + 1)
     x, y, when_s = terms[early], miss_c[early], series.time_s[series.origins][early]
-    errors = np.zeros(len(PENALTIES))
+    errors = []
     for fold in np.array_split(np.arange(len(y)), FOLDS):
         apart: Bools = (when_s < when_s[fold[0]] - HORIZON_S) | (
             when_s > when_s[fold[-1]] + HORIZON_S
         )
-        errors += ((x[fold] @ _ridge(x[apart], y[apart]) - y[fold, None]) ** 2).sum(axis=0)
-    if errors.min() > 0.99 * (y**2).sum():
-        return forecast_c
-    return np.asarray(forecast_c + terms @ _ridge(x, y)[:, np.argmin(errors)])
+        errors.append(((x[fold] @ _ridge(x[apart], y[apart]) - y[fold, None]) ** 2).mean(axis=0))
+    # The mildest correction that is within one standard error of the best.
+    excess = np.array(errors) - np.array(errors)[:, [np.argmin(np.mean(errors, axis=0))]]
+    as_good = excess.mean(axis=0) <= excess.std(axis=0) / np.sqrt(FOLDS)
+    weights = _ridge(x, y)[:, np.flatnonzero(as_good)[-1]]
+    return np.asarray(forecast_c + whole * (terms @ weights))
 
 
 def _ridge(x: Floats, y: Floats) -> Floats:
@@ -43,7 +49,10 @@ def _ridge(x: Floats, y: Floats) -> Floats:
 
 
 def _terms(series: Series, forecast_c: Floats) -> Floats:
-    """For each forecast: readings up to its start, run times, weather and the time of day."""
+    """For each forecast: readings up to its start, run times, weather and the time of day.
+
+    Temperatures enter only as changes: their levels would carry one week's weather into the next.
+    """
     now_s, now_c = series.time_s[series.origins], series.indoor_c[series.origins]
     read = np.isfinite(series.indoor_c)
     past_c = [np.interp(now_s - s, series.time_s[read], series.indoor_c[read]) for s in _PAST_S]
@@ -55,10 +64,8 @@ def _terms(series: Series, forecast_c: Floats) -> Floats:
     return np.column_stack(
         [
             forecast_c - now_c,
-            now_c,
             *(temp_c - now_c for temp_c in past_c),
             runs,
-            outdoor_c - now_c,
             outdoor_c - np.interp(now_s - 7200, series.time_s, series.outdoor_c),
             *(wave(k * angle) for k in (1, 2) for wave in (np.sin, np.cos)),
         ]

@@ -47,6 +47,7 @@ class Series:
     outdoor_c: Floats
     broken: Bools  # the step to this point lacks its run time or its weather
     run: Tally
+    unknown: Tally  # time for which the run state is only guessed
     row_s: float  # 0 in a log of events, whose times are exact
     step_c: float  # the sensor's resolution
     origins: Ints  # the points from which a forecast can be checked,
@@ -78,7 +79,8 @@ def series_of(history: History) -> Series:
     if apart_s < 0.75 * thin_s:
         _, kept = np.unique(read_s // thin_s, return_index=True)
         read_s, indoor_c, apart_s = read_s[kept], indoor_c[kept], thin_s
-    regular = bool(np.mean(np.abs(np.diff(history.time_s) - row_s) < 0.1 * row_s) > 0.8)
+    rows_apart = np.diff(history.time_s) / row_s
+    regular = bool(np.mean(np.abs(rows_apart - np.maximum(rows_apart.round(), 1)) < 0.1) > 0.85)
     run, unknown = _run_times(history, row_s, regular)
     time_s = _divided(read_s)
     temp_c = np.full(len(time_s), np.nan)
@@ -103,6 +105,7 @@ def series_of(history: History) -> Series:
         outdoor_c=np.interp(time_s, outside_s, history.outdoor_c[outside]),
         broken=broken,
         run=run,
+        unknown=unknown,
         row_s=row_s * regular,
         step_c=float(np.clip(np.median(levels), 0.005, 1)) if len(levels) else 0.1,
         origins=readings[usable],
@@ -130,10 +133,12 @@ def _run_times(history: History, row_s: float, regular: bool) -> tuple[Tally, Ta
     spans_s = np.diff(starts_s, append=history.time_s[-1] + row_s)
     spans_s = np.where(spans_s > hold_s, row_s, spans_s)
     # A row that ran only in part did so on the side where its neighbours ran more.
-    side = np.sign(np.append(share[1:], share[-1]) - np.append(share[0], share[:-1]))
+    after = np.append(share[1:], share[-1])
+    side = np.sign(after - np.append(share[0], share[:-1]))
     split_s = starts_s + spans_s * np.where(side > 0, 1 - share, share)
     edges_s = np.column_stack([starts_s, split_s, starts_s + spans_s]).ravel()
-    rates = [np.where(side == 0, share, side < 0), np.where(side == 0, share, side > 0), share * 0]
+    rates = [np.where(side == 0, share, side == towards) for towards in (-1, 1)]
+    rates.append((share + after) / 2)  # in a gap
     edges_s = np.concatenate([[-row_s], edges_s, [history.time_s[-1] + 2 * row_s]])
     unknown = np.concatenate([[True], np.tile([False, False, True], len(share))])
     return Tally.of(edges_s, np.append(0, np.column_stack(rates))), Tally.of(edges_s, unknown)

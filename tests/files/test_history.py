@@ -66,3 +66,8 @@ def test_a_dead_probe_is_left_out_and_counted(save):
 def test_a_bad_history_is_refused_with_the_cause(save, text, message):
     with pytest.raises(InputError, match=message):
         read_history(save(text))
+
+
+def test_one_impossible_run_time_in_a_long_log_is_only_a_gap(save):
+    running = read_history(save(plain("run_s", 600, *[150] * 300))).running
+    assert running[:2] == pytest.approx([np.nan, 0.5], nan_ok=True)
