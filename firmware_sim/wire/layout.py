@@ -33,6 +33,9 @@ def lay_out(
     Each Modbus profile gets buses of its own: on ports from `first_port`, or on any for 0, and on
     serial ports that are linked from `folder`, if one is given. Raises ValueError.
     """
+    if not prefix.isprintable() or set(prefix) & set("/+#?*> "):
+        raise ValueError(f"the prefix {prefix!r} is part of topics: use no space or / + # ? * >")
+    host = f"[{host}]" if ":" in host else host
     devices: list[Device] = []
     buses = count()
     for name, size in mix.items():

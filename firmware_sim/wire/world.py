@@ -28,6 +28,10 @@ class Quirks:
     status_ntf: bool = True  # Shelly publishes under status/, as well as its events
     timers_s: float = 60.0  # minimum on and off time in ESPHome and RDF302 thermostats
 
+    def __post_init__(self) -> None:
+        if not (0 <= self.unanswered <= 1 and 0 <= self.timers_s <= 86400):
+            raise ValueError("unanswered is from 0 to 1, and timers_s from 0 to 86400")
+
 
 class World:
     """Everything that a device does happens between two steps of the plant, in order of time."""

@@ -1,0 +1,85 @@
+"""Runs an emulator in the foreground, for `thermogate emulate`."""
+
+import asyncio
+import filecmp
+import logging
+import shutil
+import signal
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AsyncExitStack, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from firmware_sim.wire.emulator import Emulator
+from gateway.errors import InputError
+from gateway.files.config.mqtt import BrokerConfig, MqttConfig
+from gateway.files.roster import write_roster
+from gateway.net.broker import embedded_broker
+from gateway.testbed.rig_logbook import Logbook
+from gateway.testbed.rig_site import Row, brokers_of, write_config
+
+log = logging.getLogger(__name__)
+
+
+async def serve(
+    emulator: Emulator,
+    broker: MqttConfig | BrokerConfig,
+    duration_s: float,
+    log_folder: Path | None,
+    on_serving: Callable[[MqttConfig], None],
+) -> None:
+    """Until the time is up, SIGTERM or Ctrl-C."""
+    loop, plant = asyncio.get_running_loop(), emulator.plant
+    async with AsyncExitStack() as stack:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(number, stop.set)
+        if isinstance(broker, BrokerConfig):
+            broker = await stack.enter_async_context(embedded_broker(broker))
+        await stack.enter_async_context(emulator.serving(brokers_of(broker)))
+        log.info("emulating %d units, with the broker at %s", len(emulator.units), broker.url[0])
+        on_serving(broker)
+        logbook = Logbook(emulator, log_folder)
+        stack.callback(logbook.total)
+        stack.callback(logbook.append)
+        stack.callback((clock := asyncio.create_task(emulator.until(duration_s - 1))).cancel)
+        clock.add_done_callback(lambda _: stop.set())
+        line = stack.enter_context(
+            Live(console=Console(stderr=True), transient=True, auto_refresh=False)
+        )
+        for turn in count():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), 0.5)
+                break
+            logbook.append()
+            if turn % 20 == 0:
+                logbook.total()
+            text = (
+                f"{plant.time_s / 60:.1f} min   {plant.power_kw:,.0f} kW   "
+                f"{plant.log.writes.sum():,} commands   {plant.log.short_cycles} short cycles"
+            )
+            line.update(Text(text + "   no broker" * (not emulator.connected)), refresh=True)
+        if clock.done():
+            clock.result()
+
+
+def write_site(folder: Path, config: Mapping[str, Any], rows: Sequence[Row], force: bool) -> None:
+    """Replaces no file that differs, unless forced. gateway.toml appears last."""
+    with tempfile.TemporaryDirectory() as scratch:
+        drafts = [Path(scratch, "fleet.csv")] * bool(rows) + [Path(scratch, "gateway.toml")]
+        write_roster(drafts[0], rows)
+        write_config(drafts[-1], config)
+        for draft in drafts:
+            old = folder / draft.name
+            if old.exists() and not (force or filecmp.cmp(old, draft, shallow=False)):
+                raise InputError(f"{old} is there already, and differs: add --force to replace it")
+        folder.mkdir(parents=True, exist_ok=True)
+        for draft in drafts:
+            shutil.copyfile(draft, folder / f"{draft.name}.new").replace(folder / draft.name)
+    log.info("start the gateway with: thermogate run %s", folder / "gateway.toml")

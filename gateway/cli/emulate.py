@@ -1,0 +1,194 @@
+"""`thermogate emulate`."""
+
+import asyncio
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import typer
+
+from firmware_sim.conditions import CONDITIONS
+from firmware_sim.dialects import DIALECTS
+from firmware_sim.specs import Specs, draw_specs
+from firmware_sim.wire.emulator import FAULTS, Emulator
+from firmware_sim.wire.layout import Device, lay_out
+from gateway.cli._emulate_flags import matching, read_mix, read_quirks, schedule, validated
+from gateway.cli._emulate_serve import serve, write_site
+from gateway.cli._logs import FormatOption, LogFormat, start_logging
+from gateway.errors import InputError
+from gateway.files.config import Config
+from gateway.files.config.mqtt import BrokerConfig, MqttConfig
+from gateway.files.config.section import Endpoint
+from gateway.files.roster import read_roster
+from gateway.testbed.loop import specs_from
+from gateway.testbed.rig_site import Row, roster_rows, site_config
+from gateway.testbed.scenario import Changes, ConditionName
+
+Texts = list[str] | None
+
+
+def _fleet(text: str, **more: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="The fleet", **more)
+
+
+def _wire(text: str, **more: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Broker and buses", **more)
+
+
+def _trouble(text: str, **more: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Trouble (times are plant seconds)", **more)
+
+
+def command(
+    write: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write gateway.toml and fleet.csv here.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace those if they differ.")] = False,
+    name: Annotated[str, typer.Option(help="The gateway's name in that config.")] = "emulated",
+    speed: Annotated[float, typer.Option(help="Plant seconds in a real second.")] = 1.0,
+    minutes: Annotated[
+        float | None, typer.Option(min=0, help="Plant minutes to run.", show_default="no end")
+    ] = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Stream power, switches and comfort as CSV.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    log_format: FormatOption = LogFormat.TEXT,
+    units: Annotated[int | None, _fleet("Its size.", min=1, max=10**6, show_default="100")] = None,
+    profile: Annotated[
+        Texts,
+        _fleet(
+            f"Repeat to mix: {', '.join(DIALECTS)}. Modbus ones may end in @rtu or @rtu-tcp.",
+            metavar="NAME[=COUNT]",
+            show_default="native-mqtt",
+        ),
+    ] = None,
+    prefix: Annotated[str, _fleet("Of the ids, which count from 1.")] = "unit-",
+    beside: Annotated[Path | None, _fleet("A roster of real units, to add to fleet.csv.")] = None,
+    fleet: Annotated[Path | None, _fleet("Emulate this roster, instead of drawing one.")] = None,
+    real: Annotated[Texts, _fleet("Ids in it to leave to real devices.", metavar="GLOB")] = None,
+    condition: Annotated[ConditionName, _fleet("Houses, sensors and network.")] = "field",
+    seed: Annotated[int, _fleet("Of the fleet and the network.", min=0)] = 0,
+    ambient: Annotated[float, _fleet("°C outdoors.")] = 32.0,
+    protection: Annotated[
+        Literal["none", "refuse", "delay"], _fleet("What firmware does with an early command.")
+    ] = "none",
+    quirk: Annotated[
+        Texts, _fleet("Such as online, announce or fahrenheit.", metavar="NAME[=VALUE]")
+    ] = None,
+    broker: Annotated[
+        Texts, _wire("Yours; repeat to fail over.", metavar="URL", show_default="an embedded one")
+    ] = None,
+    listen: Annotated[
+        str | None, _wire("Of the embedded broker.", show_default="127.0.0.1:1883")
+    ] = None,
+    username: Annotated[str | None, _wire("For the broker.")] = None,
+    password_env: Annotated[str | None, _wire("The variable that holds its password.")] = None,
+    password_file: Annotated[Path | None, _wire("The file that holds it.")] = None,
+    ca_file: Annotated[Path | None, _wire("For mqtts://, instead of the system's CAs.")] = None,
+    modbus: Annotated[str, _wire("The first bus; more take the next ports.")] = "127.0.0.1:5020",
+    bus_units: Annotated[int, _wire("Units on each bus.", min=1, max=247)] = 247,
+    delay: Annotated[float | None, _trouble("Of commands.")] = None,
+    jitter: Annotated[float | None, _trouble("Of that delay.")] = None,
+    loss: Annotated[float | None, _trouble("In each direction, from 0 to 1.")] = None,
+    duplicates: Annotated[float | None, _trouble("In each direction, from 0 to 1.")] = None,
+    omit: Annotated[Texts, _trouble("power_kw, setpoint_c, since_s or seq.")] = None,
+    fault: Annotated[
+        Texts, _trouble(f"One of {', '.join(FAULTS)}.", metavar="KIND:GLOB[@FROM[-TO]]")
+    ] = None,
+    outage: Annotated[Texts, _trouble("Nothing passes either way.", metavar="FROM-TO")] = None,
+    occupant: Annotated[
+        Texts, _trouble("A new setpoint, off or cool.", metavar="GLOB=WISH@TIME")
+    ] = None,
+) -> None:
+    """Serve emulated thermostats over MQTT and Modbus, until SIGTERM or Ctrl-C.
+
+    Try `thermogate emulate --write site`, and beside it `thermogate run site/gateway.toml`.
+    """
+    start_logging(log_format)
+    validated(Config, name=name, fleet="fleet.csv", ambient_c=ambient, clock={"speed": speed})
+    if fleet and (units or profile or beside):
+        raise InputError("--fleet names the units, so it takes no --units, --profile or --beside")
+    if (real and not fleet) or (beside and not write):
+        raise InputError("--real needs --fleet" if real else "--beside needs --write")
+    if (broker and listen) or (ca_file and not broker):
+        raise InputError("--listen is for the embedded broker, and --ca-file for --broker")
+    login = {
+        "username": username,
+        "password_env": password_env,
+        "password_file": password_file and password_file.absolute(),
+    }
+    source: MqttConfig | BrokerConfig = (
+        validated(MqttConfig, url=broker, ca_file=ca_file and ca_file.absolute(), **login)
+        if broker
+        else validated(BrokerConfig, listen=listen, **login)
+    )
+    changes = {"delay_s": delay, "jitter_s": jitter, "loss": loss, "duplicates": duplicates}
+    plant = validated(Changes, protection=protection, omit=omit, **changes).applied_to(
+        CONDITIONS[condition]
+    )
+    try:
+        if fleet:
+            devices, specs = _of_roster(fleet, real or [])
+        else:
+            host, port = Endpoint.parse(modbus)
+            mix = read_mix(units, profile or [])
+            devices = lay_out(
+                mix, prefix=prefix, bus_units=bus_units, host=host, first_port=port, folder=write
+            )
+            specs = draw_specs(len(devices), plant, seed)
+        quirks = read_quirks(quirk or [])
+        emulator = Emulator(
+            devices, specs, plant, speed=speed, seed=seed, ambient_c=ambient, quirks=quirks
+        )
+    except ValueError as error:
+        raise InputError(f"{fleet}: {error}" if fleet else str(error)) from None
+    schedule(emulator, fault or [], outage or [], occupant or [])
+    real_rows = _rows_of(beside, devices) if beside else []
+
+    def on_serving(mqtt: MqttConfig) -> None:
+        if write:
+            config = site_config(emulator, name, mqtt)
+            config["fleet"] = fleet.absolute() if fleet else config["fleet"]
+            rows = [] if fleet else [*roster_rows(emulator, seed), *real_rows]
+            write_site(write, config, rows, force)
+
+    duration_s = math.inf if minutes is None else 60 * minutes
+    asyncio.run(serve(emulator, source, duration_s, log, on_serving))
+    summary = emulator.summary()
+    lines = (f"{key:16}{json.dumps(value)}" for key, value in summary.items())
+    print(json.dumps(summary, indent=2) if as_json else "\n".join(lines))
+
+
+def _of_roster(path: Path, real: list[str]) -> tuple[list[Device], Specs]:
+    """The roster's own values are the truth."""
+    roster = read_roster(path)
+    ids = roster.units.ids
+    left = {id_ for pattern in real for id_ in matching("--real", pattern, ids)}
+    if not (kept := [index for index, id_ in enumerate(ids) if id_ not in left]):
+        raise InputError(f"{path}: has no unit to emulate")
+    specs = specs_from(roster.units)
+    return (
+        [Device(ids[i], roster.profiles[i], roster.addresses[i]) for i in kept],
+        replace(specs, **{key: column[np.array(kept)] for key, column in vars(specs).items()}),
+    )
+
+
+def _rows_of(path: Path, devices: list[Device]) -> list[Row]:
+    roster = read_roster(path)
+    units = roster.units
+    if taken := sorted({device.id for device in devices}.intersection(units.ids)):
+        raise InputError(f"{path}: {taken[0]!r} is also an emulated unit: choose another --prefix")
+    columns: dict[str, Any] = {
+        "id": units.ids,
+        "profile": roster.profiles,
+        "address": roster.addresses,
+        **vars(specs_from(units)),
+        "setpoint_c": np.where(units.setpoint_given, units.setpoint_c, np.nan),
+        "half_band_c": np.where(units.half_band_given, units.half_band_c, np.nan),
+        "opt_out": roster.opt_out,
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
