@@ -1,0 +1,1 @@
+"""Many gateways as one. Only `link` has I/O or a clock."""

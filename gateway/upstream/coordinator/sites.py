@@ -1,0 +1,125 @@
+"""What is known of each gateway, as columns."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gateway.control.dispatch import LARGEST_KW
+from gateway.control.headroom import HOLDS_S
+from gateway.control.target import RAMP_S
+from gateway.model.arrays import Bools, Floats
+from gateway.upstream.coordinator.messages import (
+    Baselines,
+    LastSeen,
+    SiteBatteries,
+    SiteBattery,
+    SiteHeadroom,
+    SiteStatus,
+    SiteUnits,
+)
+
+GROUPS = ("available_on", "locked_on", "available_off", "locked_off")
+_NUMBERS = ("power_kw", "baseline_kw", "soc", "energy_kwh", "more_kw", "less_kw", "units")
+_ROW = np.dtype(
+    [
+        *((name, float) for name in _NUMBERS),
+        ("mu_kw", float, 2),
+        ("groups", int, len(GROUPS)),
+        ("sufficient", float, 4),
+        ("necessary", float, 4),
+        ("hold_kw", float, (len(HOLDS_S), 2)),
+        *((name, bool) for name in ("willing", "busy", "metered", "measured")),
+    ]
+)
+_NO_HEADROOM, _NO_UNITS, _NO_BATTERIES = SiteHeadroom(), SiteUnits(), SiteBatteries()
+
+
+class Sites:
+    """`said` has a row for each gateway's last status. A limit of infinity is no limit."""
+
+    def __init__(self, limits_kw: Mapping[str, float], silent_s: float) -> None:
+        self.names = list(limits_kw)
+        self.index = {name: row for row, name in enumerate(self.names)}
+        self.limit_kw = np.array(list(limits_kw.values()), dtype=float)
+        self.silent_s = silent_s
+        self.said = np.zeros(len(self.names), _ROW)
+        self.heard_s = np.full(len(self.names), -np.inf)
+        self.known = np.zeros(len(self.names), dtype=bool)  # has a baseline, however old
+        self.offline = np.zeros(len(self.names), dtype=bool)
+        self._before = np.zeros((2, len(self.names))), self.known.copy()
+
+    def hear(self, row: int, status: SiteStatus, now_s: float) -> None:
+        """A gateway that does not know its own power yet is as good as silent."""
+        self.offline[row] = status.power_kw is None or status.baseline_kw is None
+        if not self.offline[row]:
+            self.said[row] = _row(status)
+            self.heard_s[row], self.known[row] = now_s, True
+
+    def forget(self, row: int) -> None:
+        self.heard_s[row], self.known[row], self.offline[row] = -np.inf, False, True
+
+    def live(self, now_s: float) -> Bools:
+        return (now_s - self.heard_s <= self.silent_s) & ~self.offline
+
+    def power_kw(self, now_s: float) -> Floats:
+        """A silent gateway's houses are taken to ramp back to their baseline, as in a release."""
+        gone = np.where(self.live(now_s), 0, np.minimum((now_s - self.heard_s) / RAMP_S, 1))
+        return np.asarray((1 - gone) * self.said["power_kw"] + gone * self.said["baseline_kw"])
+
+    def follow_weather(self, now_s: float) -> None:
+        """Move the silent gateways' baselines, unit for unit, as the others' have moved."""
+        (was_kw, were_taking_part), was_live = self._before
+        said, live = self.said, self.live(now_s)
+        baseline_kw, taking_part = said["baseline_kw"], said["groups"].sum(axis=1)
+        same = live & was_live & (taking_part == were_taking_part)
+        if units := said["units"][same].sum():
+            rise_kw = (baseline_kw - was_kw)[same].sum() / units * said["units"]
+            baseline_kw[~live] = np.clip(baseline_kw + rise_kw, 0, LARGEST_KW)[~live]
+        self._before = np.array([baseline_kw, taking_part]), live
+
+    def baselines(self) -> Baselines:
+        rows = zip(self.names, self.said["baseline_kw"], self.said["units"], strict=True)
+        return Baselines(
+            gateways={
+                name: LastSeen(baseline_kw=round(kw, 3), units=int(units))
+                for (name, kw, units), known in zip(rows, self.known, strict=True)
+                if known
+            }
+        )
+
+    def recall(self, baselines: Baselines) -> None:
+        for name, seen in baselines.gateways.items():
+            if (row := self.index.get(name)) is not None and not self.known[row]:
+                self.said["baseline_kw"][row] = seen.baseline_kw
+                self.said["units"][row], self.known[row] = seen.units, True
+
+
+def _row(status: SiteStatus) -> tuple[object, ...]:
+    room, units = status.headroom or _NO_HEADROOM, status.units or _NO_UNITS
+    batteries = status.battery or _NO_BATTERIES
+    more_kw, less_kw = max(room.more_kw or 0, 0), max(room.less_kw or 0, 0)
+    groups = [getattr(units, name) or 0 for name in GROUPS]
+    holds = {hold.duration_s: (max(hold.more_kw, 0), max(hold.less_kw, 0)) for hold in room.hold}
+    has_units = any(groups) or more_kw + less_kw > 0
+    return (
+        status.power_kw,
+        status.baseline_kw,
+        np.nan if status.soc is None else min(max(status.soc, 0), 1),
+        np.nan if status.energy_kwh is None else status.energy_kwh,
+        more_kw,
+        less_kw,
+        max(units.total or 0, sum(groups)),
+        (room.mu_plus_kw or 0, room.mu_minus_kw or 0),
+        groups,
+        _battery(batteries.sufficient),
+        _battery(batteries.necessary),
+        [holds.get(duration_s, (0, 0)) for duration_s in HOLDS_S],
+        has_units and status.mode not in ("observing", "suspended"),
+        status.mode in ("tracking", "releasing"),
+        status.power_source == "meter",
+        status.power_source in ("meter", "units"),
+    )
+
+
+def _battery(battery: SiteBattery | None) -> list[float]:
+    return [max(value or 0, 0) for value in vars(battery).values()] if battery else [0] * 4
