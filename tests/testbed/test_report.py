@@ -116,6 +116,7 @@ def test_a_journal_gives_intervals_units_and_exclusions(state, tmp_path, cli):
     page = Page(tmp_path / "r.html")
     assert re.search(r"Power is estimated .* 54\.5% .*\sPower is metered in 45\.5%", page.text)
     assert "named no capacity" in page.text
+    assert "For 5 min between the first dispatch and the last" in page.text
     assert {MARKUP, FORMULA} <= set(page.texts)
     assert [source[:5] for source in page.sources] == ["data:"] * 2
 

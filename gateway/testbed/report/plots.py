@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gateway.model.arrays import Floats
-from gateway.model.score import PASS_MARK
+from gateway.model.score import INTERVAL_S, PASS_MARK
 from gateway.testbed.report.account import Account
 from gateway.testbed.report.tables import Table, unbroken
 
@@ -71,7 +71,7 @@ def _tracking(figure: Figure, account: Account, intervals: Table) -> None:
     soc.plot(at, 100 * series["soc"], color=SOC)
     soc.set(ylabel="Charge, %", ylim=(0, 100))
     colours = [GOOD if value >= PASS_MARK else BAD for value in intervals["score"]]
-    start, width = intervals["start_s"] / unit_s, 0.97 * intervals["length_s"] / unit_s
+    start, width = intervals["start_s"] / unit_s, 0.98 * INTERVAL_S / unit_s
     scores.bar(start, intervals["score"], width, align="edge", color=colours, alpha=0.55)
     scores.axhline(PASS_MARK, color=INK, lw=1, ls="--")
     scores.set(ylabel="Score", ylim=(0, 1), xlabel=f"{unit} of plant time from the first sample")
