@@ -10,7 +10,8 @@ import typer
 
 from gateway.files.runlog import read_run_log
 from gateway.files.times import clock_text
-from gateway.testbed.scoring import STEP_S, Scores, score
+from gateway.model.score import STEP_S
+from gateway.testbed.scoring import Scores, score
 
 
 def command(

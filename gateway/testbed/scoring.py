@@ -9,22 +9,12 @@ from numpy.typing import ArrayLike
 
 from gateway.errors import InputError
 from gateway.model.arrays import Floats
+from gateway.model.score import STEP_S, Interval, interval_scores, mean_score, on_grid
 
-STEP_S = 10
 MAX_DAYS = 100
-_INTERVAL = 1800 // STEP_S
 _HOUR = 3600 // STEP_S
 _WINDOW = 300 // STEP_S  # the length of a correlation, and its longest shift
 _FLAT = 1e-9  # of the capacity
-
-
-@dataclass(frozen=True)
-class Interval:
-    """One 30-minute interval, or what the log has of it."""
-
-    start_s: float
-    score: float
-    length_s: float
 
 
 @dataclass(frozen=True)
@@ -55,9 +45,9 @@ class Scores:
 def score(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float) -> Scores:
     """Scores a run. Signal and response have the same sign, and the unit of the capacity."""
     start_s, asked, given = _samples(time_s, signal, response, capacity)
-    intervals = _intervals(start_s, asked, given)
+    intervals = interval_scores(start_s, asked, given)
     return Scores(
-        score=_mean_score(intervals),
+        score=mean_score(intervals),
         intervals=intervals,
         legacy=_legacy(asked, given),
         rmse=float(capacity * np.sqrt(np.nanmean((given - asked) ** 2))),
@@ -67,7 +57,7 @@ def score(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: f
 
 def score_2025(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float) -> float:
     """`score(...).score` alone, which is far cheaper."""
-    return _mean_score(_intervals(*_samples(time_s, signal, response, capacity)))
+    return mean_score(interval_scores(*_samples(time_s, signal, response, capacity)))
 
 
 def _samples(
@@ -83,36 +73,9 @@ def _samples(
     if np.abs(log[1:]).max() / 1e12 > capacity:
         raise InputError(f"the capacity {capacity:g} is not in the unit of signal and response")
     times, asked, given = log[:, np.argsort(log[0], kind="stable")]
-    start_s, times = float(times[0]), np.round(times - times[0], 6)
-    if times[-1] > MAX_DAYS * 86_400:
+    if times[-1] - times[0] > MAX_DAYS * 86_400:
         raise InputError(f"the run spans more than {MAX_DAYS} days: are its times in seconds?")
-    grid = np.arange(times[-1] // STEP_S + 1) * STEP_S
-    steps = np.diff(times, append=times[-1])
-    usual_s = np.median(steps[steps > 0]) if times[-1] else 0
-    before = np.searchsorted(times, grid, side="right") - 1
-    gap = (steps[before] > 3 * max(usual_s, STEP_S)) & (grid > times[before])
-    asked, given = (
-        np.where(gap, np.nan, np.interp(grid, times, v) / capacity) for v in (asked, given)
-    )
-    return start_s, asked, given
-
-
-def _intervals(start_s: float, asked: Floats, given: Floats) -> tuple[Interval, ...]:
-    errors = np.abs([given - asked, np.append(given[1:], np.nan) - asked])
-    intervals = []
-    for first in range(0, max(len(asked) - 1, 1), _INTERVAL):  # a closing sample starts nothing
-        part = slice(first, first + _INTERVAL)
-        if count := int(np.isfinite(asked[part]).sum()):
-            error = min(np.nanmean(e) for e in errors[:, part] if np.isfinite(e).any())
-            value = 1 - error / (0.5 * np.nanmean(np.abs(asked[part])) + 0.5)
-            intervals.append(
-                Interval(start_s + first * STEP_S, max(0.0, float(value)), float(count * STEP_S))
-            )
-    return tuple(intervals)
-
-
-def _mean_score(intervals: tuple[Interval, ...]) -> float:
-    return float(np.average([i.score for i in intervals], weights=[i.length_s for i in intervals]))
+    return float(times[0]), *on_grid(times, asked / capacity, given / capacity)
 
 
 def _legacy(asked: Floats, given: Floats) -> Legacy:

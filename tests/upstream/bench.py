@@ -53,6 +53,7 @@ class Bench:
         self._switches = len(switches)
 
     def _publish(self):
+        self.table = None
         self.status = Status(ts=time.time(), **dict(self.controller.status()) | self.overrides)
         for listener in self.listeners:
             listener(self.status)
@@ -61,11 +62,12 @@ class Bench:
         return self.controller.image.temp_c
 
     def unit_table(self):
-        return self.controller.unit_table() | {
+        self.table = self.table or self.controller.unit_table() | {
             "id": np.array(self.ids, dtype=object),
             "profile": np.full(len(self.ids), "native-mqtt", dtype=object),
             "opted_out": self.out.copy(),
         }
+        return self.table
 
     def dispatch(self, dispatch, source):
         self.dispatched.append((dispatch, source))

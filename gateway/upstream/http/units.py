@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -71,7 +72,8 @@ def select(table: Table, page: Page) -> Ints:
     rows = np.flatnonzero(keep)
     if not page.sort:
         return rows
-    key = _sort_key(table[page.sort.removeprefix("-")][rows])
+    name = page.sort.removeprefix("-")
+    key = (_id_key(tuple(table[name].tolist())) if name == "id" else _sort_key(table[name]))[rows]
     return rows[np.argsort(-key if page.sort.startswith("-") else key, kind="stable")]
 
 
@@ -99,6 +101,12 @@ def attention(table: Table) -> dict[str, Any]:
     rows = np.flatnonzero(table["attention"])
     worst = rows[np.argsort(-table["out_of_band_c"][rows], kind="stable")[:ATTENTION_ROWS]]
     return {"total": len(rows), "units": records(table, worst, "id", "state", "out_of_band_c")}
+
+
+@lru_cache(maxsize=1)
+def _id_key(ids: tuple[str, ...]) -> NDArray[np.float64]:
+    """Kept, because it is dear and changes only with the roster."""
+    return _sort_key(np.array(ids, dtype=object))
 
 
 def _sort_key(column: NDArray[Any]) -> NDArray[np.float64]:
