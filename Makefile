@@ -10,6 +10,7 @@ demo: $(UV)
 	$(RUN) --no-dev thermogate demo $(ARGS)
 
 test: $(UV)
+	$(RUN) python -m compileall -q gateway firmware_sim
 	$(RUN) pytest $(ARGS)
 
 lint: $(UV)

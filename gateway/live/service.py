@@ -12,13 +12,13 @@ from gateway.control.cycle import Chooser
 from gateway.devices.fleet import check_row
 from gateway.errors import InputError
 from gateway.files.config import Config, read_config
+from gateway.files.config.http import ModbusServerConfig
 from gateway.files.journal import Journal
 from gateway.files.roster import Roster, read_roster
 from gateway.live import systemd
 from gateway.live.gateway import Gateway
 from gateway.live.tasks import Tasks
 from gateway.net.broker import embedded_broker
-from gateway.upstream.modbus import serve_modbus
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ async def serve(
         tasks.start("reload", _reload(gateway, tasks, reload))
         tasks.start("http", _serve_http(gateway))
         if config.modbus_server:
-            tasks.start("modbus", serve_modbus(gateway, config.modbus_server))
+            tasks.start("modbus", _serve_modbus(gateway, config.modbus_server))
         embedded = "" if config.mqtt else "the embedded broker at "
         log.info("%s: %d units, on %s%s", config.name, len(gateway.ids), embedded, broker.url[0])
         gc.freeze()  # the roster's objects stay; a collection that walks them would hold up a cycle
@@ -75,6 +75,13 @@ async def _serve_http(gateway: Gateway) -> None:
     from gateway.upstream.http import serve_http
 
     await serve_http(gateway, gateway.config.http)
+
+
+async def _serve_modbus(gateway: Gateway, config: ModbusServerConfig) -> None:
+    await asyncio.to_thread(importlib.import_module, "gateway.upstream.modbus")
+    from gateway.upstream.modbus import serve_modbus
+
+    await serve_modbus(gateway, config)
 
 
 async def _reload(gateway: Gateway, tasks: Tasks, asked: asyncio.Event) -> None:

@@ -1,0 +1,79 @@
+"""One gateway's cost against the size of its fleet, in real time, beside a bare subscriber.
+
+This process generates the load. The gateway, the baseline and Mosquitto are three others.
+Run: python benchmarks/scale.py [UNITS ...]
+"""
+
+import sys
+import time
+from pathlib import Path
+from urllib.request import urlopen
+
+import numpy as np
+import paho.mqtt.client as paho
+from common import cpu_s, memory_mb, row
+from paho.mqtt.enums import CallbackAPIVersion
+
+from gateway.files.signal import synthetic_signal
+from gateway.testbed.rig import Rig, Setup
+from gateway.testbed.rig_parts import Program
+
+WARM_S, MEASURE_S = 30, 150
+
+
+def first_command_ms(rig: Rig) -> float:
+    """From publishing a step to the broker delivering the first command: the median of seven."""
+    heard: list[float] = []
+    client = paho.Client(CallbackAPIVersion.VERSION2)
+    client.on_message = lambda *_: heard.append(time.perf_counter())
+    client.connect("127.0.0.1", rig.broker.port)
+    client.subscribe("thermostat/+/command")
+    client.loop_start()
+    waits_ms = []
+    for count in range(7):
+        time.sleep(1.3)
+        step_kw = 30 * (-1) ** count + 0.003 * rig.baseline_kw * (-1) ** count
+        payload, sent_s = f'{{"target_kw": {rig.power_kw + step_kw}}}', time.perf_counter()
+        client.publish(rig.operator.topics.dispatch, payload)
+        time.sleep(1)
+        waits_ms.append(1000 * (next((t for t in heard if t > sent_s), np.inf) - sent_s))
+    client.disconnect()
+    return float(np.median(waits_ms))
+
+
+def measure(units: int) -> None:
+    with Rig(Setup(units, "paper", speed=1, broker="mosquitto", start_gateway=False)) as rig:
+        began_s = time.perf_counter()
+        rig.start_gateway()
+        start_s = time.perf_counter() - began_s
+        script = Path(__file__).with_name("bare_subscriber.py")
+        bare = Program([sys.executable, script, str(rig.broker.port), str(units)], rig.folder / "b")
+        bare.start()
+        try:
+            rig.wait(WARM_S)
+            before, first = np.array([cpu_s(rig.gateway.pid), cpu_s(bare.pid)]), rig.status
+            playing = rig.play(synthetic_signal(MEASURE_S / 60, 1), 0.3 * rig.baseline_kw)
+            while not playing.done():
+                urlopen(f"{rig.http_url}/metrics").read()
+                rig.wait(5)
+            ours_s, bare_s = np.array([cpu_s(rig.gateway.pid), cpu_s(bare.pid)]) - before
+        finally:
+            bare.kill()
+        healths = [s.health for s in list(rig.operator.statuses) if s.ts >= first.ts and s.health]
+        messages = healths[-1].messages - healths[0].messages
+        cycles_ms = [health.cycle_ms for health in healths]
+        row(
+            units, 100 * ours_s / MEASURE_S, 1e6 * ours_s / messages, ours_s / bare_s,
+            *np.percentile(cycles_ms, [50, 99]).tolist(), healths[-1].cycles_missed,
+            sum(health.overloaded for health in healths), first_command_ms(rig), start_s,
+            memory_mb(rig.gateway.pid, "VmHWM"), playing.result().scores.score, rig.log.short_cycles,
+        )  # fmt: skip
+
+
+if __name__ == "__main__":
+    row(
+        "units", "% of a core", "µs a message", "CPU / bare", "cycle median ms", "cycle p99 ms",
+        "missed", "overloaded", "first command ms", "start s", "peak MB", "score", "short cycles",
+    )  # fmt: skip
+    for size in map(int, sys.argv[1:] or (500, 5000, 50000)):
+        measure(size)
