@@ -181,12 +181,13 @@ class Emulator:
                 warned_real_s = began_real_s
                 log.warning("the emulator is %.0f s behind its clock: lower the speed", behind_s)
             while plant.time_s <= world.now_s():
-                self._step()
+                self.step()
                 if time.monotonic() - began_real_s > LONGEST_TURN_REAL_S:
                     break
             await asyncio.sleep((plant.time_s - world.now_s()) / world.speed)
 
-    def _step(self) -> None:
+    def step(self) -> None:
+        """One second of the plant, with what the devices do and say in it."""
         self.world.act()
         for index in self._left_off:
             self.plant.log.excuse(index)

@@ -180,6 +180,8 @@ def _link(path: Path, terminal: str) -> Path:
     ours = path.is_symlink() and path.readlink().is_relative_to("/dev/pts")
     if ours and (not path.exists() or str(path.readlink()) == terminal):
         path.unlink()
+    if path.exists():
+        raise FileExistsError(f"{path} is there already, so it cannot be an emulated serial port")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.symlink_to(terminal)
     return path

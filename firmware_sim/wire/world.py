@@ -37,6 +37,8 @@ class World:
     """Everything that a device does happens between two steps of the plant, in order of time."""
 
     def __init__(self, plant: Plant, speed: float, quirks: Quirks, seed: int) -> None:
+        if not speed > 0:
+            raise ValueError(f"the speed must be above 0, not {speed}")
         self.plant, self.speed, self.quirks = plant, speed, quirks
         self.random = random.Random(seed)
         self._due: list[tuple[float, int, Action]] = []

@@ -110,6 +110,8 @@ def command(
     """
     start_logging(log_format)
     validated(Config, name=name, fleet="fleet.csv", ambient_c=ambient, clock={"speed": speed})
+    if minutes is not None and math.isnan(minutes):
+        raise InputError("--minutes is not a number")
     if fleet and (units or profile or beside):
         raise InputError("--fleet names the units, so it takes no --units, --profile or --beside")
     if (real and not fleet) or (beside and not write):

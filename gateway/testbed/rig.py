@@ -240,18 +240,17 @@ def _build(setup: Setup) -> Emulator:
         condition = CONDITIONS[condition]
     mix = {"native-mqtt": fleet} if isinstance(fleet, int) else fleet
     try:
-        devices = lay_out(mix, prefix=setup.prefix, bus_units=setup.bus_units)
+        if not (devices := lay_out(mix, prefix=setup.prefix, bus_units=setup.bus_units)):
+            raise InputError("the fleet needs at least one emulated unit")
+        return Emulator(
+            devices,
+            draw_specs(len(devices), condition, setup.seed),
+            condition,
+            speed=setup.speed,
+            seed=setup.seed,
+            ambient_c=setup.ambient_c,
+            quirks=setup.quirks,
+            house_model=setup.house_model,
+        )
     except ValueError as error:
         raise InputError(str(error)) from None
-    if not devices:
-        raise InputError("the fleet needs at least one emulated unit")
-    return Emulator(
-        devices,
-        draw_specs(len(devices), condition, setup.seed),
-        condition,
-        speed=setup.speed,
-        seed=setup.seed,
-        ambient_c=setup.ambient_c,
-        quirks=setup.quirks,
-        house_model=setup.house_model,
-    )
