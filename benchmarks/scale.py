@@ -66,7 +66,8 @@ def measure(units: int) -> None:
             units, 100 * ours_s / MEASURE_S, 1e6 * ours_s / messages, ours_s / bare_s,
             *np.percentile(cycles_ms, [50, 99]).tolist(), healths[-1].cycles_missed,
             sum(health.overloaded for health in healths), first_command_ms(rig), start_s,
-            memory_mb(rig.gateway.pid, "VmHWM"), playing.result().scores.score, rig.log.short_cycles,
+            memory_mb(rig.gateway.pid, "VmHWM"), playing.result().scores.score,
+            rig.log.short_cycles,
         )  # fmt: skip
 
 

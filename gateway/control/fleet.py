@@ -80,7 +80,7 @@ class Fleet:
         if (new := moved | (~thermal.started[unit] & ~np.isnan(readings.setpoint_c))).any():
             self.adjusted_s[unit[moved]] = at_s[moved]
             rooms.machines.best_c[unit[moved]] = np.inf
-            rooms.hurry()
+            rooms.hurry(unit[new])
             thermal.see_setpoint(unit[new], readings.setpoint_c[new])
 
     def _see_runs(self, unit: Ints, at_s: Floats, running: Bools, since_s: Floats) -> None:

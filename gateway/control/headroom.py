@@ -11,6 +11,7 @@ from gateway.model.arrays import Bools, Floats
 
 ANSWER_S = 10.0  # a promise is due this long after the command delay
 HOLDS_S = (60.0, 300.0, 900.0)
+SAMPLE_UNITS = 4000  # holds of a larger fleet are worked out on an even sample
 HELD_SHARE = 0.75  # of the energy within reach: lockouts keep a stack from using it all
 
 
@@ -68,8 +69,10 @@ def _promise_kw(kw: Floats, side: Bools, allowed: Bools, unasked: Floats, asked:
 
 def _sustained_kw(image: Image, guard: Guard) -> list[tuple[float, float]]:
     """For each duration, the steady rise and fall in power that the rooms have the energy for."""
-    part = np.flatnonzero(image.included)
+    everyone = np.flatnonzero(image.included)
+    part = everyone[:: 1 + len(everyone) // SAMPLE_UNITS]
     kw, duty, running = image.kw[part], image.duty[part], image.running[part]
+    kw *= len(everyone) / max(len(part), 1)
     band_c, edge_c = 2 * image.half_band_c[part], image.edge_c[part]
     s_per_c = 3600 / image.cools_c_per_h[part]
     # A fleet that is pressed against an edge cycles in the strip where the guard holds it.

@@ -112,7 +112,7 @@ def distrust(controller: Controller, now_s: float) -> None:
 def carry_over(old: Controller, new: Controller) -> None:
     """Move everything to the controller of a new roster."""
     unit = indices(old.fleet.units.ids, {name: i for i, name in enumerate(new.fleet.units.ids)})
-    old.fleet.rooms.hurry()
+    old.fleet.rooms.hurry(slice(None))
     old.fleet.rooms.catch_up(old.image.now_s, old.fleet.ambient_c)
     restore_shared(new, copy_shared(old))
     for names in (TIMING, LEARNED):

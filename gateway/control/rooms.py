@@ -15,6 +15,7 @@ from gateway.model.tcl import COOLING
 
 BATCH_S = 10.0
 BATCH_UNITS = 1500
+REST_S = 25.0  # in a larger fleet a filter moves no oftener, with the latest reading
 
 
 class Rooms:
@@ -32,6 +33,8 @@ class Rooms:
         self._heard_s, self._temp_c, self._switch_s, self._doubt_s = np.full((4, size), np.nan)
         self._was, self._at_edge = np.zeros((2, size), dtype=bool)
         self._due_s = -np.inf
+        self._rest_s = REST_S * (size > BATCH_UNITS)
+        self._rested_s = np.full(size, -np.inf)
 
     def note_switches(
         self, unit: Ints, when_s: Floats, doubt_s: Floats, was: Bools, at_edge: Bools
@@ -40,6 +43,7 @@ class Rooms:
         twice = ~np.isnan(self._switch_s[unit])
         self._switch_s[unit], self._doubt_s[unit] = when_s, doubt_s + 60 * twice
         self._was[unit], self._at_edge[unit], self._temp_c[unit] = was, at_edge & ~twice, np.nan
+        self._rested_s[unit] = -np.inf
         outlook = self.outlook  # until the batch, it is merely the other way round
         outlook.edge_c[unit] = 2 * self._units.half_band_c[unit] - outlook.edge_c[unit]
         outlook.slope_c_per_s[unit], outlook.room_c[unit] = 0, 0
@@ -50,18 +54,20 @@ class Rooms:
             taken_s,
             np.where(np.isnan(temp_c), waiting_c, temp_c),
         )
-        leapt = np.abs(temp_c - sensors.last_c[unit]) > np.minimum(sensors.step_c[unit], 0.5) + 0.15
-        back = taken_s - sensors.last_s[unit] > self._stale_s - BATCH_S
-        if (leapt | back | ~self.thermal.started[unit]).any():
-            self.hurry()
+        leapt = np.abs(temp_c - sensors.last_c[unit]) > sensors.resolution_c[unit] + 0.15
+        back = taken_s - sensors.last_s[unit] > self._stale_s - BATCH_S - self._rest_s
+        if (urgent := leapt | back | ~self.thermal.started[unit]).any():
+            self.hurry(unit[urgent])
 
-    def hurry(self) -> None:
-        self._due_s = -np.inf
+    def hurry(self, unit: Ints | slice) -> None:
+        """Take in these units' readings in this cycle."""
+        self._due_s, self._rested_s[unit] = -np.inf, -np.inf
 
     def catch_up(self, now_s: float, ambient_c: float) -> None:
-        waiting = np.flatnonzero(~np.isnan(self._heard_s))
+        waiting = np.flatnonzero(~np.isnan(self._heard_s) & (self._rested_s <= now_s))
         if now_s < self._due_s and len(waiting) < BATCH_UNITS:
             return
+        self._rested_s[waiting] = now_s + self._rest_s
         for first in range(0, len(waiting), BLOCK):
             unit = waiting[first : first + BLOCK]
             self._see_switches(unit[~np.isnan(self._switch_s[unit])], ambient_c)

@@ -35,7 +35,7 @@ NARROWEST_SPREAD = np.array([0.3, 0.5, 0.5, 0.2, 0.2, 0.2, 0.15, 0.15])
 ANCHOR = np.array([0.7, 0, 0, 0, 0, 0, 0, 0])
 UNKNOWN_SETPOINT_C = 0.4  # doubt about a band that is placed around the first reading
 POOLED_UNITS = 2000
-BLOCK = 4096  # filters worked on at once, which bounds the temporary arrays
+BLOCK = 1024  # filters worked on at once, so that they stay in the cache
 
 
 class Tuning(NamedTuple):

@@ -173,10 +173,11 @@ def test_a_retained_dispatch_is_ignored(thermogate_fleet):
 
 
 def test_the_cycle_feeds_systemds_watchdog_and_logs_can_be_json(tmp_path, tmp_path_factory):
-    """With only the two required keys' worth of set-up: no broker, and no device present."""
+    """With the embedded broker, and no device present."""
     (tmp_path / "fleet.csv").write_text("id,profile\na,native-mqtt\n")
     (tmp_path / "gateway.toml").write_text(
-        'name = "a"\nfleet = "fleet.csv"\n[control]\nperiod_s = 0.2\n[http]\nlisten = "127.0.0.1:0"\n'
+        'name = "a"\nfleet = "fleet.csv"\n[control]\nperiod_s = 0.2\n'
+        '[http]\nlisten = "127.0.0.1:0"\n'
         f'[broker]\nlisten = "127.0.0.1:{(port := free_port())}"\n'
     )
     command = [*THERMOGATE, "run", tmp_path / "gateway.toml", "--log-format", "json"]

@@ -1,0 +1,190 @@
+"""Control in virtual time, judged by the emulator's log, beside the paper's plain stack.
+
+Run: python benchmarks/control.py [compare] [bids] [sizes] [clusters] [hard] [day] [houses] [cost]
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from common import main, recorded, regd, row
+
+from firmware_sim.conditions import CONDITIONS, FIELD, PAPER, Condition, Realism
+from firmware_sim.plant import Plant
+from firmware_sim.specs import draw_specs
+from gateway.control.settings import Settings
+from gateway.files.signal import synthetic_signal
+from gateway.files.weather import read_weather
+from gateway.testbed.simulate import build_loop, follow
+
+HOURS = ("03:00", "07:00", "10:00", "15:00", "20:00")
+PLAIN = Settings(strategy="paper")
+
+
+def runs(
+    condition: Condition,
+    hours: tuple[str, ...] = HOURS,
+    minutes: float = 30,
+    *,
+    units: int = 500,
+    bid: float = 0.3,
+    hard: bool = False,
+    **options: Any,
+) -> Iterator[dict[str, Any]]:
+    """One scorecard for each hour, each with a seed of its own."""
+    for seed, hour in enumerate(hours, 1):
+        loop = build_loop(units, condition, seed=seed, **options)
+        alone = Plant(loop.plant.specs, condition, seed)
+        roster_error = loop.controller.image.baseline_kw / alone.baseline_kw - 1
+        run = follow(loop, regd(hour, minutes, hard), bid * alone.baseline_kw)
+        alone.advance(loop.time_s)
+        left_alone = sum(s.on and s.time_s >= run.time_s[0] for s in alone.log.switches)
+        at_30 = np.searchsorted(run.said_s, 1800, side="right") - 1
+        true_kw = np.interp(1800, run.truth.time_s, run.truth.baseline_kw)
+        yield run.scorecard() | {
+            "starts": run.starts / left_alone,
+            "roster_error": roster_error,
+            "error_at_30": abs(run.said["baseline_kw"][at_30] / true_kw - 1),
+        }
+
+
+def summary(cards: Iterator[dict[str, Any]]) -> dict[str, Any]:
+    every = list(cards)
+    columns = {name: [card[name] for card in every] for name in every[0]}
+    return {
+        "score": float(np.mean(columns["score"])),
+        "worst": min(columns["score"]),
+        "starts": float(np.mean(columns["starts"])),
+        "most_starts": max(columns["starts"]),
+        "short_cycles": sum(columns["short_cycles"]),
+        "roster_error": float(np.mean(columns["roster_error"])),
+    } | {name: max(columns[name]) for name in ("out_of_band_c", "soc_error", "error_at_30")}
+
+
+def compare() -> None:
+    """500 units, RegD at 30%, an hour from each of five times, with five seeds."""
+    for name, condition in CONDITIONS.items():
+        for label, options in (
+            ("plain", {"settings": PLAIN}),
+            ("ours", {}),
+            ("ids", {"ids_only": True}),
+        ):
+            found = summary(runs(condition, minutes=60, **options))
+            if (name, label) == ("paper", "plain"):
+                row("condition", "control", *found)
+            row(name, label, *found.values())
+
+
+def bids() -> None:
+    """Score, plain and ours, against the bid: `field`, half an hour from each of three times."""
+    for bid in (0.1, 0.2, 0.3, 0.5, 0.7, 1.0):
+        both = [summary(runs(FIELD, HOURS[::2], bid=bid, settings=s)) for s in (PLAIN, None)]
+        row(bid, *(found["score"] for found in both), sum(found["short_cycles"] for found in both))
+
+
+def sizes() -> None:
+    """The same against the size of the fleet, at 30%."""
+    for units in (20, 50, 100, 500, 2000, 5000):
+        both = [summary(runs(FIELD, HOURS[::2], units=units, settings=s)) for s in (PLAIN, None)]
+        row(
+            units, *(found["score"] for found in both), sum(found["short_cycles"] for found in both)
+        )
+
+
+def clusters() -> None:
+    """Score and starts with one pair of stacks, and with one for each of three clusters."""
+    for name, bid in ("paper", 0.3), ("paper", 0.7), ("field", 0.3), ("field", 0.7):
+        for by in ("stack", "cluster"):
+            settings = Settings(dispatch_by=by)
+            found = summary(runs(CONDITIONS[name], HOURS[::2], bid=bid, settings=settings))
+            row(name, bid, by, found["score"], found["starts"], found["short_cycles"])
+
+
+def hard() -> None:
+    """The hard day at 70% under `paper`: its half hour from 02:30 with ten seeds, then all of it."""
+    cards = list(runs(PAPER, ("02:30",) * 10, bid=0.7, hard=True))
+    row(*(card["score"] for card in cards), "mean", summary(iter(cards))["score"])
+    row("short cycles", sum(card["short_cycles"] for card in cards))
+    loop = build_loop(500, PAPER, seed=1)
+    card = follow(loop, regd("00:00", 1440, hard=True), 0.7 * loop.plant.baseline_kw).scorecard()
+    row("day", card["score"], "from 02:30", card["interval_scores"][5], card["short_cycles"])
+
+
+def day() -> None:
+    """Chicago's hottest day under `field`, dispatched by `signal` at 30% of the lowest baseline."""
+    weather = read_weather(recorded("weather/chicago_tmy3.epw")).day()
+    temps_c = weather(np.arange(0, 86400, 600))
+    lowest_kw = Plant(draw_specs(500, FIELD, 1), FIELD, 1, temps_c.min()).baseline_kw
+    loop = build_loop(500, FIELD, seed=1, ambient_c=float(temps_c[0]))
+    run = follow(
+        loop,
+        regd("00:00", 1440),
+        0.3 * lowest_kw,
+        form="signal",
+        weather=lambda s: float(weather(s)),
+    )
+    print(f"{temps_c.min():g} to {temps_c.max():g} °C", run.scorecard())
+    row("state of charge by hour", *run.soc[::1800].round(2).tolist())
+
+
+def houses() -> None:
+    """Houses unlike those that the filter was written against: RegD at 30%, the hard day at 70%."""
+    for name, realism in {
+        "light air": Realism(air_share=0.35, coupling_kw_per_c=3, sensor_lag_s=50),
+        "slow sensor": Realism(air_share=1, sensor_lag_s=120),
+        "restless": Realism(gain_kw=1.2, gain_memory_s=300),
+        "quick mass": Realism(air_share=0.6, mass_share=1, coupling_kw_per_c=8, sensor_lag_s=5),
+    }.items():
+        condition = replace(FIELD, realism=realism)
+        usual = summary(runs(condition, HOURS[::3]))
+        pressed = summary(runs(condition, ("02:30", "12:00"), bid=0.7, hard=True))
+        row(
+            name,
+            usual["score"],
+            usual["error_at_30"],
+            usual["short_cycles"],
+            pressed["short_cycles"],
+        )
+
+
+def plain_stack_s(plant: Plant, targets_kw: list[float], whole_plant: bool) -> float:
+    """The emulator, or only its houses and thermostats, under a stack that sees the truth."""
+    firmware, houses, specs, began_s = (
+        plant.firmware,
+        plant.houses,
+        plant.specs,
+        time.process_time(),
+    )
+    for count, target_kw in enumerate(targets_kw):
+        now_s, change_kw = 2.0 * count, target_kw - specs.rated_kw @ firmware.running
+        rested = now_s - firmware.switched_s >= specs.min_off_s
+        free = np.flatnonzero(rested & (firmware.running == (change_kw < 0)))
+        position = ((houses.sensed_c - specs.setpoint_c) / specs.half_band_c)[free]
+        order = free[np.argsort(-np.sign(change_kw) * position)]
+        chosen = order[: np.searchsorted(np.cumsum(specs.rated_kw[order]), abs(change_kw))]
+        firmware.command(chosen, ~firmware.running[chosen])
+        if whole_plant:
+            plant.advance(now_s + 2)
+        for step_s in () if whole_plant else (now_s, now_s + 1):
+            firmware.step(houses.sensed_c, step_s)
+            houses.step(firmware.running, plant.ambient_c, 1.0)
+    return time.process_time() - began_s
+
+
+def cost() -> None:
+    """CPU seconds to simulate 1,000 units for a day under `field`, and two baselines."""
+    signal, loop, began_s = synthetic_signal(1440, 1), build_loop(1000, FIELD), time.process_time()
+    baseline_kw = loop.plant.baseline_kw
+    follow(loop, signal, 0.3 * baseline_kw).scorecard()
+    ours_s = time.process_time() - began_s
+    targets_kw = (baseline_kw * (1 - 0.3 * signal.value)).tolist()
+    for label, whole in ("the emulator", True), ("its houses and thermostats alone", False):
+        bare_s = plain_stack_s(Plant(loop.plant.specs, FIELD), targets_kw, whole)
+        row(f"{label}, with a plain stack", bare_s, "simulate", ours_s, "ratio", ours_s / bare_s)
+
+
+if __name__ == "__main__":
+    parts = (compare, bids, sizes, clusters, hard, day, houses, cost)
+    main({part.__name__: part for part in parts})
