@@ -103,7 +103,7 @@ def clusters() -> None:
 
 
 def hard() -> None:
-    """The hard day at 70% under `paper`: its half hour from 02:30 with ten seeds, then all of it."""
+    """The hard day at 70% under `paper`: its half hour from 02:30 with ten seeds, and all of it."""
     cards = list(runs(PAPER, ("02:30",) * 10, bid=0.7, hard=True))
     row(*(card["score"] for card in cards), "mean", summary(iter(cards))["score"])
     row("short cycles", sum(card["short_cycles"] for card in cards))

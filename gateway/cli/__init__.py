@@ -26,10 +26,8 @@ def _root(
     """Run a fleet of air conditioners as a battery for the grid. Start with `thermogate demo`."""
 
 
-def main(args: list[str] | None = None) -> None:
-    """Run one subcommand, importing only that one."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small arrays, threads only spin
-    args = sys.argv[1:] if args is None else args
+def build_app(args: list[str]) -> typer.Typer:
+    """Imports only the subcommand that `args` names, if it names one."""
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -40,8 +38,14 @@ def main(args: list[str] | None = None) -> None:
     names = [m.name for m in pkgutil.iter_modules(__path__) if not m.name.startswith("_")]
     for name in args[:1] if args and args[0] in names else names:
         app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+    return app
+
+
+def main(args: list[str] | None = None) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small arrays, threads only spin
+    args = sys.argv[1:] if args is None else args
     try:
-        app(args, prog_name="thermogate")
+        build_app(args)(args, prog_name="thermogate")
     except (InputError, RunError, OSError) as error:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)

@@ -7,15 +7,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
-from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import Progress
 
-from gateway.errors import InputError, RunError
-from gateway.files.config.reader import problems, read_toml
+from gateway.errors import RunError
 from gateway.testbed.loop import Loop
 from gateway.testbed.report import ExclusionWatch, save_run, write_report
-from gateway.testbed.scenario import ConditionName, Scenario
+from gateway.testbed.scenario import ConditionName, Scenario, read_scenario
 from gateway.testbed.simulate import DispatchForm
 
 SECTIONS = {"strategy": "control", "min_score": "thresholds", "max_short_cycles": "thresholds"}
@@ -59,8 +57,11 @@ def command(
 
     The same input gives the same output. The exit status is 1 if a threshold is missed.
     """
-    flags = {k: v for k, v in locals().items() if k in {*Scenario.model_fields, *SECTIONS}}
-    scenario = _with_flags(read_toml(file, Scenario) if file else Scenario(), flags)
+    flags = {name: value for name, value in locals().items() if value is not None}
+    keys = {name: flags[name] for name in flags.keys() & Scenario.model_fields.keys()}
+    for name in flags.keys() & SECTIONS.keys():
+        keys.setdefault(SECTIONS[name], {})[name] = flags[name]
+    scenario = read_scenario(file, keys)
     began_s, console, watch = time.perf_counter(), Console(stderr=True), ExclusionWatch()
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Simulating", total=1)
@@ -72,24 +73,12 @@ def command(
 
         loop, run = scenario.run(each_cycle)
     print(f"simulated in {time.perf_counter() - began_s:.1f} s", file=sys.stderr)
-    card = {"condition": scenario.condition, "seed": scenario.seed, **run.scorecard()}
-    missed = scenario.thresholds.missed(card)
-    lines = (f"{name:22}{json.dumps(value)}" for name, value in card.items())
-    print(json.dumps(card | {"missed": missed}, indent=2) if as_json else "\n".join(lines))
+    card = scenario.judge(run)
+    lines = (f"{name:22}{value}" for name, value in card.items())
+    print(json.dumps(card, indent=2) if as_json else "\n".join(lines))
     if out:
         save_run(run, loop.units.ids, out, watch)
     if report:
         write_report(run, loop.units.ids, report, watch)
-    if missed:
-        raise RunError("\n".join(missed))
-
-
-def _with_flags(scenario: Scenario, flags: dict[str, Any]) -> Scenario:
-    table = scenario.model_dump()
-    for name, value in flags.items():
-        if value is not None:
-            (table[SECTIONS[name]] if name in SECTIONS else table)[name] = value
-    try:
-        return Scenario.model_validate(table)
-    except ValidationError as error:
-        raise InputError(*problems(error, Scenario)) from None
+    if card["missed"]:
+        raise RunError("\n".join(card["missed"]))

@@ -1,12 +1,11 @@
 """The cycle: take in readings, estimate, decide, and pass every command through the guard."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.control import report, stack
+from gateway.control import report, stack, view
 from gateway.control.dispatch import Dispatch
 from gateway.control.fleet import Fleet
 from gateway.control.guard import Commands, Guard
@@ -17,11 +16,8 @@ from gateway.control.status import FleetStatus, Mode
 from gateway.control.survey import Surveyor
 from gateway.control.target import Aim, Target
 from gateway.control.units import Units
+from gateway.control.view import Chooser
 from gateway.model.arrays import Bools, Floats, Ints
-
-# Someone else's controller: from the image, the units that the guard would pass, and the change
-# in power that is needed, to the indices of the units to switch.
-Chooser = Callable[[Image, Bools, float], Ints]
 
 
 class Controller:
@@ -124,8 +120,7 @@ class Controller:
         if self.target.mode == "tracking" and abs(change_kw) - reach_kw > image.kw.mean() / 2:
             self._shortfall_kw = change_kw - float(np.copysign(reach_kw, change_kw))
         if self._chooser:
-            wanted = np.asarray(self._chooser(image, allowed.copy(), change_kw), dtype=np.intp)
-            return wanted[np.sort(np.unique(wanted % len(allowed), return_index=True)[1])]
+            return view.ask(self._chooser, image, allowed, change_kw)
         rank = stack.priority(image, spread_wear=self.settings.strategy != "paper")
         parts = [(change_kw, allowed)]
         if self.settings.dispatch_by == "cluster" and self.survey.batteries.clusters:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.control import memory
-from gateway.control.cycle import Chooser, Controller
+from gateway.control.cycle import Controller
 from gateway.control.dispatch import Dispatch
+from gateway.control.view import Chooser
 from gateway.devices.fleet import Devices
 from gateway.files.config import Config
 from gateway.files.config.mqtt import MqttConfig

@@ -8,7 +8,7 @@ import signal
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
 
-from gateway.control.cycle import Chooser
+from gateway.control.view import Chooser
 from gateway.devices.fleet import check_row
 from gateway.errors import InputError
 from gateway.files.config import Config, read_config

@@ -6,11 +6,12 @@ import numpy as np
 
 from firmware_sim.plant import REPORT, Plant
 from firmware_sim.specs import Specs
-from gateway.control.cycle import Chooser, Controller
+from gateway.control.cycle import Controller
 from gateway.control.dispatch import Dispatch
 from gateway.control.readings import Readings
 from gateway.control.settings import Settings
 from gateway.control.units import Units
+from gateway.control.view import Chooser
 from gateway.model.arrays import Floats
 
 SURVEY_S = 300.0

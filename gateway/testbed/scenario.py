@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from firmware_sim.conditions import CONDITIONS, Condition
+from firmware_sim.plant import HouseModel
 from gateway.control.settings import Settings
+from gateway.control.view import Chooser
 from gateway.errors import InputError
+from gateway.files.config.reader import problems, read_toml
 from gateway.files.config.section import ConfigPath, Section
 from gateway.files.roster import read_roster
 from gateway.files.signal import Signal, read_signal, synthetic_signal
@@ -121,7 +125,12 @@ class Scenario(Section):
         rest = whole.window(self.start)
         return rest.window(None, self.minutes or min(DEFAULT_MINUTES, rest.duration_s / 60))
 
-    def run(self, each_cycle: Callable[[Loop, float], None]) -> tuple[Loop, Run]:
+    def run(
+        self,
+        each_cycle: Callable[[Loop, float], None] = lambda *_: None,
+        chooser: Chooser | None = None,
+        house_model: HouseModel | None = None,
+    ) -> tuple[Loop, Run]:
         """`each_cycle` is also told the share that is done."""
         signal = self.read_signal()
         day = read_weather(self.weather).day(self.weather_day) if self.weather else None
@@ -134,6 +143,8 @@ class Scenario(Section):
             ambient_c=weather(0) if weather else self.ambient_c,
             settings=self.control,
             ids_only=self.ids_only,
+            chooser=chooser,
+            house_model=house_model,
         )
         if self.faults:
             loop = FaultyLoop(loop, self.faults, self.seed)
@@ -155,3 +166,20 @@ class Scenario(Section):
                 loop, (loop.time_s - self.watch_s) / signal.duration_s
             ),
         )
+
+    def judge(self, run: Run) -> dict[str, Any]:
+        """The scorecard, with the thresholds that it misses."""
+        card = {"condition": self.condition, "seed": self.seed, **run.scorecard()}
+        return card | {"missed": self.thresholds.missed(card)}
+
+
+def read_scenario(path: str | Path | None, keys: dict[str, Any]) -> Scenario:
+    """A file or the defaults, with `keys` laid over it section by section."""
+    table = (read_toml(Path(path), Scenario) if path else Scenario()).model_dump()
+    for name, value in keys.items():
+        both = isinstance(value, dict) and isinstance(table.get(name), dict)
+        table[name] = table[name] | value if both else value
+    try:
+        return Scenario.model_validate(table)
+    except ValidationError as error:
+        raise InputError(*problems(error, Scenario)) from None

@@ -8,10 +8,10 @@ import numpy as np
 from firmware_sim.conditions import Condition
 from firmware_sim.plant import HouseModel, Plant
 from firmware_sim.specs import draw_specs, guess_specs
-from gateway.control.cycle import Chooser
 from gateway.control.dispatch import Dispatch
 from gateway.control.settings import Settings
 from gateway.control.units import Units
+from gateway.control.view import Chooser
 from gateway.files.signal import Signal
 from gateway.testbed.loop import Loop, specs_from, units_from
 from gateway.testbed.scorecard import Recorder, Run

@@ -45,8 +45,8 @@ class Config(Section):
         default=Path("state"), validate_default=True, description="Holds the journal."
     )
     ambient_c: float = Field(default=32.0, ge=-50, le=60, description="Until a reading arrives.")
-    mqtt: MqttConfig | None = Field(default=None, description="The devices' broker.")
-    upstream: MqttConfig | None = Field(default=None, description="Default: the devices' broker.")
+    mqtt: MqttConfig | None = None
+    upstream: MqttConfig | None = None
     broker: BrokerConfig = BrokerConfig()
     http: HttpConfig = HttpConfig()
     modbus_server: ModbusServerConfig | None = None

@@ -41,7 +41,7 @@ def _as_list(value: Any) -> Any:
 class Credentials(Section):
     """A user name, and where its password is."""
 
-    username: str | None = None
+    username: str | None = Field(default=None, description="Needed with a password.")
     password_env: str | None = Field(default=None, description="Variable that holds the password.")
     password_file: ConfigFile | None = Field(default=None, description="File that holds it.")
 

@@ -1,0 +1,23 @@
+"""The public entry for a researcher's own controller or house model. See docs/guide-lab.md."""
+
+from pathlib import Path
+from typing import Any
+
+from firmware_sim.plant import HouseModel
+from gateway.control.view import Chooser, View
+from gateway.live.service import run_gateway
+from gateway.testbed.scenario import read_scenario
+
+__all__ = ["View", "run_gateway", "simulate"]
+
+
+def simulate(
+    scenario: str | Path | None = None,
+    *,
+    controller: Chooser | None = None,
+    house_model: HouseModel | None = None,
+    **keys: Any,
+) -> dict[str, Any]:
+    """What `thermogate simulate --json` prints. `keys` are a scenario file's, and override it."""
+    chosen = read_scenario(scenario, keys)
+    return chosen.judge(chosen.run(chooser=controller, house_model=house_model)[1])
