@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 import urllib.request
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +13,12 @@ import pytest
 from gateway.net.broker import free_port
 from gateway.testbed import play
 from gateway.testbed.rig import Rig, Setup
+from gateway.testbed.rig_parts import THERMOGATE
 from tests.testbed.test_report import Page, rows
+
+ROOT = Path(__file__).parents[2]
+TEXT = (ROOT / "docs/guide-pilot.md").read_text().replace("\\\n", "")
+GUIDE = {name: re.findall(f"^{name} .*", TEXT, re.M) for name in ("thermogate", "curl")}
 
 
 @pytest.fixture(scope="module")
@@ -36,25 +42,32 @@ def ask(rig, route, body=None):
     return rig.wait_until(answer, route)
 
 
-def test_a_played_signal_moves_the_fleet_and_is_reported(rig, cli, tmp_path):
-    (signal := tmp_path / "step.csv").write_text("time_s,signal\n0,1\n45,1\n")
-    options = "--signal", signal, "--capacity", 50, "--min-score", 0.3, "--out", tmp_path / "run"
-    done = cli("play", rig.config_path, *options, "--json")
+def test_the_guides_rehearsal_moves_the_fleet_and_reports_it(rig, cli, tmp_path, monkeypatch):
+    emulate, check, plan, run, played, report = (line.split()[1:] for line in GUIDE["thermogate"])
+    monkeypatch.chdir(tmp_path)
+    command = [*THERMOGATE, *emulate, "--minutes", "0", "--listen", "127.0.0.1:0"]
+    subprocess.run(command, check=True, capture_output=True)
+    assert cli(*check).code == cli(*plan).code == 0
+    Path("pilot").rename("written")
+    Path("pilot").symlink_to(rig.folder)  # the rig is the guide's first two terminals
+    assert [run[0], Path(run[1]).resolve()] == rig.gateway.command[-2:]
+
+    Path("step.csv").write_text("time_s,signal\n0,1\n45,1\n")
+    done = cli(*played, "--signal", "step.csv", "--minutes", 1.5, "--min-score", 0.3, "--json")
     truth, result = rig.log.samples, json.loads(done.out)
     assert result["score"] > 0.3
     assert (done.code == 0) == result["passed"] == (result["covered"] >= 0.9)
     assert np.count_nonzero(abs(truth.baseline_kw - truth.power_kw - 50) < 15) > 10
 
-    assert cli("report", tmp_path / "run", "-o", tmp_path / "test.html").code == 0
-    assert "Test of site-a" in Page(tmp_path / "test.html").texts
-    assert cli("report", rig.config_path, "-o", tmp_path / "live.html").code == 0
-    units = rows(tmp_path / "live-units.csv")
+    assert cli("report", "test").code == cli(*report).code == 0
+    assert "Test of site-a" in Page(Path("report.html")).texts
+    units = rows(Path("pilot/report-units.csv"))
     assert [unit["id"] for unit in units] == rig.ids
     assert sum(int(unit["commanded_switches"]) for unit in units) >= 5
 
 
 def test_the_alerts_use_only_metrics_that_a_gateway_serves(rig):
-    alerts = (Path(__file__).parents[2] / "deploy/prometheus/alerts.yml").read_text()
+    alerts = (ROOT / "deploy/prometheus/alerts.yml").read_text()
     served = re.findall(r"^# TYPE (\w+)", ask(rig, "metrics"), re.M)
     assert set(re.findall(r"thermogate_\w+", alerts)) <= set(served)
 
@@ -65,9 +78,13 @@ def test_a_bid_beyond_the_fleet_does_not_pass(rig, cli, tmp_path):
     assert (done.code, "not passed" in done.out, "not passed" in done.err) == (1, True, True)
 
 
-def test_an_opt_out_and_a_release_survive_a_crash(rig, cli):
-    assert json.loads(ask(rig, "api/opt-out", {"id": "unit-7", "opted_out": True}))["saved"]
-    assert json.loads(ask(rig, "api/release", {"released": True}))["saved"]
+def test_the_guides_opt_out_and_release_survive_a_crash(rig, cli, program, tmp_path):
+    (tmp_path / "pilot").symlink_to(rig.folder)
+    ask(rig, "healthz")
+    for line in GUIDE["curl"]:
+        line = line.replace("http://127.0.0.1:8080", f"--noproxy '*' {rig.http_url}")
+        line = line.replace("curl", program("curl"))
+        assert json.loads(subprocess.check_output(line, shell=True, cwd=tmp_path))["saved"]
     rig.gateway.kill()
     rig.start_gateway()
     assert json.loads(ask(rig, "api/unit?id=unit-7"))["opted_out"]

@@ -94,7 +94,7 @@ async def test_units_are_searched_filtered_and_sorted(bench, client):
         known = sorted((t for t in temps if t is not None), key=lambda t: sign * t)
         assert temps == known + [None] * (40 - len(known))
         assert 0 < len(known) < 40
-    bench.run(400)
+    bench.run(100)
     counts = bench.status.units
     assert len(await ids(client, state="available", compressor="on")) == counts.available_on
     assert len(await ids(client, state="locked")) == counts.locked_on + counts.locked_off
@@ -238,14 +238,14 @@ async def test_a_taken_port_is_an_error_only_if_it_was_asked_for(
 
 
 async def test_the_overview_agrees_with_the_status_and_the_emulator(bench, client):
-    bench.run(360)
+    bench.run(200)
     asked = []
 
     def dispatch_at(time_s):
         asked.append((time_s, wave(time_s).signal, bench.status.baseline_kw))
         return wave(time_s)
 
-    bench.run(600, dispatch_at)
+    bench.run(300, dispatch_at)
     overview, counts = await get(client, "/api/overview"), bench.status.units
     time_s, signal, baseline_kw = np.array(asked).T
     truth = bench.loop.plant.log.samples
@@ -253,7 +253,7 @@ async def test_the_overview_agrees_with_the_status_and_the_emulator(bench, clien
     true_score = score_2025(time_s, 15 * signal, response_kw, 15)
     assert overview["score"] == {
         "score": pytest.approx(true_score, abs=0.08),
-        "span_s": 600,
+        "span_s": 300,
         "capacity_kw": 15,
         "capacity_assumed": False,
         "power_estimated": False,
@@ -266,7 +266,7 @@ async def test_the_overview_agrees_with_the_status_and_the_emulator(bench, clien
 
 
 async def test_the_score_survives_a_restart_and_says_when_capacity_is_a_guess(bench, connect):
-    bench.run(200)
+    bench.loop.time_s = 200
     rows = [(0, t, "tracking", 95, "meter", 100, 90, None, 0.5, 1, 1, 0) for t in range(0, 200, 2)]
     bench.journal.append("samples", rows)
     async with asyncio.timeout(20):

@@ -17,7 +17,7 @@ STACK_BINS = 16
 STACK_TOP = 6
 ATTENTION_ROWS = 6
 OUT_OF_BAND_C = 0.3  # beyond a sensor's step and a thermostat's usual overshoot
-_NO_FAULT = ("available", "locked", "opted_out", "cannot_cycle", "not_cooling_mode")
+_NO_FAULT = ("opted_out", "occupant", "not_cooling_mode", "cannot_cycle", "write_budget")
 
 
 class Page(BaseModel):

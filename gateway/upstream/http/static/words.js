@@ -42,6 +42,15 @@ export const SOURCES = {
 const EXCLUSIONS = {
   opted_out: "It is opted out, by the operator or in the roster.",
   no_link: "The gateway's link to it is down.",
+  occupant: "The occupant has changed it by hand, so it sits out for a while.",
+  write_budget: "It has had as many writes as its memory should take for now.",
+  not_announced: "It has not announced its topics.",
+  no_feedback: "It reports its temperature, but not whether it runs.",
+  no_setpoint: "It has not reported its setpoint.",
+  setpoint_not_restored: "A setpoint that the gateway moved is not back yet.",
+  no_journal: "The journal cannot be written, so its setpoint is not moved.",
+  relay_open: "Its relay is open, and the gateway did not open it.",
+  no_roster_setpoint: "The roster gives it no setpoint.",
   offline: "The device says that it is offline.",
   never_heard: "It has not reported since the gateway started. Check its address and its power.",
   sensor_fault: "Its temperature readings cannot be believed.",
@@ -63,7 +72,7 @@ export function why(unit) {
       needed, units ${verb} in that order: first those whose thermostats would ${verb} them soonest.`;
   }
   const reasons = {
-    excluded: `It takes no part, and its thermostat works as usual.
+    excluded: `It takes no part in dispatch.
       ${EXCLUSIONS[unit.state] ?? `${phrase(unit.state)}.`}`,
     locked: `It is locked for ${duration(unit.lockout_s)} more, to finish its minimum ${run}.`,
     command_in_flight: "It has been chosen, and the command is on its way.",
