@@ -18,6 +18,7 @@ from firmware_sim.wire.layout import lay_out
 from firmware_sim.wire.world import Quirks
 from gateway.errors import InputError, RunError
 from gateway.files.config.mqtt import MqttConfig
+from gateway.files.config.section import Endpoint
 from gateway.files.roster import write_roster
 from gateway.files.signal import Signal
 from gateway.net.broker import free_port
@@ -213,10 +214,11 @@ class Rig:
         stack.callback(thread.enter(emulator.serving(brokers_of(broker))))
 
         self.config_path = self.folder / "gateway.toml"
-        listen = setup.config.get("http", {}).get("listen") or f"127.0.0.1:{free_port()}"
+        host, port = Endpoint.parse(setup.config.get("http", {}).get("listen") or "127.0.0.1:0")
+        listen = str(Endpoint(host, port or free_port(host)))
         self.http_url = f"http://{listen}"
         site = site_config(emulator, setup.name, broker)
-        write_config(self.config_path, site, {"http": {"listen": listen}}, setup.config)
+        write_config(self.config_path, site, setup.config, {"http": {"listen": listen}})
         self.rows = [*roster_rows(emulator, setup.seed, ids_only=setup.ids_only), *setup.real_units]
         write_roster(self.folder / "fleet.csv", self.rows)
 
