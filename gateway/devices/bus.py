@@ -202,14 +202,15 @@ class Bus:
             await asyncio.sleep(wait_s)
         timeout_s, sent_s = self._timeout_s(line, station), monotonic()
         try:
-            return await line.ask(station.id, request, timeout_s)
+            reply = await line.ask(station.id, request, timeout_s)
         except NoAnswer:
             self._note_silence(line, station, sent_s, timeout_s)
-            sent_s = 0.0
             raise
-        finally:
-            if sent_s and line.heard_s >= sent_s:
-                self._note_answer(station, line.heard_s - sent_s)
+        except Refused:
+            self._note_answer(station, line.heard_s - sent_s)
+            raise
+        self._note_answer(station, line.heard_s - sent_s)
+        return reply
 
     def _timeout_s(self, line: Line, station: _Station) -> float:
         """A few round trips. A slow device gets the whole timeout now and then, to show itself."""

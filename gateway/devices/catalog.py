@@ -1,5 +1,6 @@
 """Finds profiles by name: those that we ship, and a folder of the user's own."""
 
+from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gateway.devices.address import ModbusAddress, mqtt_variables
-from gateway.devices.profile import VERSION, Profile
+from gateway.devices.profile import VERSION, Item, Message, Profile, Publish, Register
 from gateway.errors import InputError
 from gateway.files.config.reader import problems, read_toml
 from gateway.files.text import shown
@@ -40,7 +41,7 @@ class Catalog:
             try:
                 self._read[name] = Profile.model_validate(self._table(path, ()))
             except ValidationError as error:
-                raise InputError(*(f"{path}: {p}" for p in problems(error, Profile))) from None
+                raise InputError(*(f"{path}: {p}" for p in _problems(error))) from None
         return self._read[name]
 
     def check(self, name: str, address: str) -> str | None:
@@ -74,6 +75,14 @@ class Catalog:
         if base in (path, *children):
             raise InputError(f"{path}: extends: goes round in a circle")
         return _merged(self._table(base, (*children, path)), table)
+
+
+def _problems(error: ValidationError) -> Iterator[str]:
+    """Tables that the user names hide their model from the usual search for a near key."""
+    keys = {key for model in (Message, Item, Publish, Register) for key in model.model_fields}
+    for line in problems(error, Profile):
+        near = get_close_matches(line.partition(":")[0].rpartition(".")[2], keys, 1)
+        yield f"{line}; did you mean {near[0]}?" if near and line.endswith("unknown key") else line
 
 
 def _files(folder: Path) -> dict[str, Path]:

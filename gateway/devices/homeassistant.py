@@ -6,7 +6,6 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from gateway.devices.profile import Profile
-from gateway.devices.templates import compile_template
 from gateway.devices.values import WARMEST_C
 
 _WORDS = {
@@ -30,7 +29,7 @@ def announced(payload: bytes, base: Profile) -> Profile:
         return Profile.model_validate(_profile(config, base))
     except ValidationError as error:
         first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
+        where = ".".join(map(str, first["loc"][-2:]))
         raise ValueError(f"{where}: {first['msg'].removeprefix('Value error, ')}") from None
     except (TypeError, AttributeError, OverflowError):
         raise ValueError("a key has a value of the wrong type") from None
@@ -60,8 +59,6 @@ def _profile(config: dict[str, Any], base: Profile) -> dict[str, Any]:
     read: dict[str, Any] = {}
 
     def add(quantity: str, topic: Any, template: Any, **item: Any) -> None:
-        if template:
-            compile_template(template)
         if topic:
             topic = _topic(topic, config)
             message = read.setdefault(topic, {"topic": topic, "values": {}})
@@ -93,8 +90,7 @@ def _profile(config: dict[str, Any], base: Profile) -> dict[str, Any]:
     command = _topic(config[f"{target}_command_topic"], config)
     if command.startswith(("thermogate/", "thermostat/", "$")):
         raise ValueError(f"its command topic {command!r} is not its own")
-    if template := config.get(f"{target}_command_template"):
-        compile_template(template)
+    template = config.get(f"{target}_command_template")
     # One topic for everything is a bridge's cache, as with Zigbee2MQTT.
     cached = any({"running", "setpoint"} <= message["values"].keys() for message in read.values())
     write = {"topic": command, "payload": "$value", "template": template or None}

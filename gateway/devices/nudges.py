@@ -237,8 +237,12 @@ class Nudges:
         return self._sender.send(device, action, device.on_wire(value_c), copies, expires_s)
 
     def _restored(self, nudge: _Nudge) -> bool:
-        enough = nudge.rounds >= BLIND_ROUNDS or not nudge.device.cached
-        return nudge.phase == "restoring" and nudge.back and enough
+        if nudge.phase != "restoring" or not nudge.back:
+            return False
+        # A cache is believed only once our read has had the time to contradict it.
+        read_s = nudge.restored_s + 2 * self._sender.echo_s
+        checked = nudge.rounds >= BLIND_ROUNDS and self._sender.clock.now_s() >= read_s
+        return checked or not nudge.device.cached
 
     def _stuck(self, nudge: _Nudge, now_s: float) -> bool:
         late = nudge.inherited or now_s > nudge.until_s + OVERDUE_S

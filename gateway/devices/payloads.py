@@ -101,7 +101,10 @@ class _Item:
         if self._template:
             if not payload or document in ("None", None):
                 return None
-            return self._template(payload.decode(errors="replace"), document)
+            try:
+                return self._template(payload.decode(errors="replace"), document)
+            except ValueError as error:
+                raise Malformed(str(error)) from None
         for steps in self._paths:
             raw = _find(document, steps, self._where)
             if isinstance(raw, dict | list) and len(self._paths) > 1:

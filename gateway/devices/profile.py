@@ -4,8 +4,9 @@ import re
 from string import Template
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from gateway.devices.templates import compile_template
 from gateway.files.config.devices import WordType
 from gateway.files.config.section import Section
 
@@ -32,6 +33,12 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _compiles(template: str) -> str:
+    compile_template(template)
+    return template
+
+
+Jinja = Annotated[str, AfterValidator(_compiles)]
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
 
 
@@ -56,7 +63,7 @@ class Item(Value):
 
     path: Texts = Field(default=[""])
     where: dict[str, str] = Field(default={})
-    template: str | None = None
+    template: Jinja | None = None
     unit_path: str | None = None
     required: bool = False
 
@@ -75,7 +82,7 @@ class Publish(Section):
 
     topic: str = Field(min_length=1)
     payload: str = ""
-    template: str | None = None
+    template: Jinja | None = None
 
 
 Publishes = Annotated[list[Publish], BeforeValidator(_as_list)]
@@ -150,7 +157,7 @@ class Register(Value):
 
 
 class RegisterWrite(Section):
-    """A write of one holding register: a fixed `value`, or a setpoint in units of `scale`."""
+    """A write of one holding register: `value`, or the setpoint or timer in units of `scale`."""
 
     holding: int = Field(ge=0, le=65535)
     value: int | None = Field(default=None, ge=0, le=65535)
@@ -237,7 +244,15 @@ class Profile(Section):
             raise ValueError(f"the method {method} must write {min(missing)}")
         if method not in ("relay", "none") and not self.quantities & {"running", "power"}:
             raise ValueError("must read running or power: nothing else confirms a switch")
+        if method in ("interrupt", "relay"):
+            held: Action = "open" if method == "interrupt" else "close"
+            sent = self.mqtt.write[held] if self.mqtt else []
+            timed = any("timer_" in step.payload for step in sent)
+            if not timed and not (
+                self.modbus and any(s.value is None for s in self.modbus.write[held])
+            ):
+                raise ValueError(f"the write {held} must start the device's own timer")
         for action, steps in self.modbus.write.items() if self.modbus else ():
-            if not action.startswith("setpoint") and any(s.value is None for s in steps):
+            if not action.startswith("setpoint") and all(s.value is None for s in steps):
                 raise ValueError(f"the write {action} needs a value")
         return self

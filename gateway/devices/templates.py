@@ -4,12 +4,10 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from gateway.devices.values import Malformed
-
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-Render = Callable[[Any, Any], str]  # from `value` and `value_json`
+Render = Callable[[Any, Any], str]  # from `value` and `value_json`; raises ValueError
 
 LONGEST = 2000
 _NODES = {
@@ -53,7 +51,7 @@ def compile_template(source: str) -> Render:
         try:
             return template.render(value=value, value_json=value_json).strip()
         except (TemplateError, ArithmeticError, LookupError, TypeError, ValueError) as error:
-            raise Malformed(f"the template failed: {error}") from None
+            raise ValueError(f"the template failed: {error}") from None
 
     return render
 

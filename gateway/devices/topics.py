@@ -190,7 +190,7 @@ class Topics:
             if step.template:
                 try:
                     payload = compile_template(step.template)(float(extra.get("value", 0)), None)
-                except Malformed as error:
+                except ValueError as error:
                     return self._context.rejects.note("bad_template", topic, str(error))
             messages.append((topic, payload))
         for topic, payload in messages * copies:

@@ -1,0 +1,257 @@
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from gateway.control.dispatch import Dispatch
+from gateway.files.signal import synthetic_signal
+from gateway.testbed.scorecard import Recorder, Run
+from tests.devices.bench import ROW
+from tests.devices.rooms import Zigbee, ZWave
+from tests.devices.zigbee_homes import ZigbeeHomes
+
+
+async def nudged(bench, **room):
+    """A room whose setpoint has just been moved to start it."""
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site, **room)
+    await site.switch()
+    await site.cycle()
+    assert room.running
+    assert room.setpoint_c < 23
+    return site, room
+
+
+def own_profile(tmp_path, text):
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "mine.toml").write_text(text)
+    return '[devices]\nprofiles = "own"\n'
+
+
+async def test_a_nudge_goes_just_past_the_edge_on_the_grid_and_is_put_back(bench):
+    site, room = await nudged(bench)
+    assert room.writes[0] == 22.5
+    await site.run(80)
+    assert (room.setpoint_c, room.running) == (23.0, True)
+    assert not site.journal.recall("setpoint")
+
+
+async def test_the_estimator_never_sees_a_nudge_or_its_echo(bench):
+    site, _ = await nudged(bench)
+    for _ in range(40):
+        assert site.controller.fleet.rooms.thermal.setpoint_c[0] == 23.0
+        assert site.state() != "occupant"
+        await site.cycle()
+
+
+async def test_the_note_is_on_disk_before_the_nudge_leaves(bench):
+    site, stored = bench("zigbee2mqtt"), []
+    Zigbee(site)
+
+    def publish(topic, _payload):
+        with closing(sqlite3.connect(site.journal.path)) as db:
+            if topic.endswith("/set"):
+                stored.extend(db.execute("SELECT value FROM notes WHERE kind = 'setpoint'"))
+
+    site.mqtt.publish = publish
+    await site.switch()
+    assert '"original_c": 23.0' in stored[0][0]
+
+
+async def test_a_lost_command_that_is_echoed_as_done_is_not_confirmed(bench):
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site)
+    room.lose = 1
+    await site.switch()
+    await site.run(120)
+    flights = site.controller.fleet.flights
+    assert (flights.confirmed, flights.given_up, room.running) == (0, 1, False)
+    assert room.cache["occupied_cooling_setpoint"] == 23.0
+
+
+async def test_a_restore_is_repeated_until_a_read_shows_it(bench):
+    site, room = await nudged(bench)
+    room.lose = 7
+    await site.run(120)
+    assert (room.lose, room.setpoint_c) == (0, 23.0)
+
+
+async def test_a_setpoint_that_stays_moved_is_reported_and_the_unit_is_held(bench):
+    site, room = await nudged(bench)
+    room.lose = 10**6
+    await site.run(240)
+    assert site.state() == "setpoint_not_restored"
+    assert "not yet back at 23.0" in site.devices.problems[0]
+
+
+async def test_a_rounding_is_not_an_occupant(bench):
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site, setpoint_c=22.9)
+    await site.switch()
+    await site.run(300)
+    assert (room.writes[-1], room.setpoint_c) == (22.9, 23.0)
+    assert site.state() != "occupant"
+
+
+async def test_a_fahrenheit_thermostat_that_must_be_polled_gets_its_exact_value_back(bench):
+    site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.78)
+    room = ZWave(site)
+    await site.switch()
+    await site.run(100)
+    assert (room.writes, room.running) == ([72, 73], True)
+    assert site.controller.fleet.flights.confirmed == 1
+
+
+async def test_a_cached_run_state_that_changes_only_when_polled_is_polled(bench):
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site, pushes_state=False, temp_c=23.45)
+    await site.run(220)
+    assert room.running
+    assert site.controller.image.running[0]
+
+
+async def test_the_heating_setpoint_limits_the_nudge(bench):
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site, heating_c=20.5)
+    await site.run(320)
+    assert not await site.cycle([0])
+    assert site.controller.unit_table()["refusal"][0] == "cannot_switch_this_way"
+    room.cache["occupied_heating_setpoint"] = 20
+    await site.switch()
+    await site.cycle()
+    assert room.writes == [22.5]
+
+
+@pytest.mark.parametrize("lost_restores", [0, 2])
+async def test_a_setpoint_changed_by_hand_during_a_nudge_is_adopted(bench, lost_restores):
+    site, room = await nudged(bench)
+    room.lose = lost_restores
+    room.by_hand(21.0)  # our restore is under way, and unless lost lands on top of this
+    await site.run(200)
+    assert (room.setpoint_c, site.state()) == (21.0, "occupant")
+    assert site.controller.fleet.rooms.thermal.setpoint_c[0] == 21.0
+
+
+async def test_the_next_start_restores_what_a_crash_left_moved(bench):
+    _, room = await nudged(bench)
+    room.join(site := bench("zigbee2mqtt"))
+    await site.run(40)
+    assert (room.setpoint_c, room.running) == (23.0, True)
+    assert site.state() != "occupant"
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        {"id": "other", "profile": "native-mqtt"},
+        {"id": "renamed", "profile": "zigbee2mqtt", "address": "a"},
+        {"id": "a", "profile": "zigbee2mqtt", "address": "elsewhere"},
+    ],
+)
+async def test_a_unit_that_has_left_the_roster_is_restored_too(bench, row):
+    _, room = await nudged(bench)
+    room.join(site := bench(rows=[row | ROW]))
+    await site.run(120)
+    assert room.setpoint_c == 23.0
+    assert not site.journal.recall("setpoint")
+
+
+async def test_a_change_by_hand_while_the_gateway_was_away_is_not_overwritten(bench):
+    _, room = await nudged(bench)
+    room.join(site := bench("zigbee2mqtt"))
+    room.by_hand(25.0)
+    await site.run(120)
+    assert (room.writes, site.state()) == ([22.5], "occupant")
+
+
+async def test_a_late_restore_waits_until_it_cuts_no_run_short(bench):
+    site, room = await nudged(bench)
+    room.setpoint_c = site.journal.recall("setpoint")["a"]["ours_c"][0] = 21.5
+    site.journal.remember("setpoint", "a", site.journal.recall("setpoint")["a"])
+    now_s = site.now_s
+    while len(room.switches) < 3:  # it cycles under our setpoint, and has just started again
+        room.pass_time(now_s := now_s + 2)
+    room.read()
+    room.join(site := bench("zigbee2mqtt", gap_s=now_s - site.now_s))
+    await site.run(300)
+    assert (room.setpoint_c, room.running) == (23.0, False)
+    assert room.shortest_s >= 180
+
+
+async def test_release_restores_in_spite_of_loss(bench):
+    site, room = await nudged(bench)
+    room.lose = 5
+    await site.release()
+    assert room.setpoint_c == 23.0
+    assert not site.journal.recall("setpoint")
+
+
+async def test_release_ends_in_time_and_keeps_the_note_of_a_device_that_is_gone(bench, caplog):
+    await nudged(bench)
+    site = bench("zigbee2mqtt", toml="[devices]\nrelease_real_s = 0.2")
+    await site.release()
+    assert "a" in site.journal.recall("setpoint")
+    assert "may not be back at 23.0" in caplog.text
+
+
+async def test_a_full_disk_stops_nudging(bench):
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site)
+    await site.run(320)
+    site.journal.writer.submit(lambda db: db.execute("PRAGMA query_only = 1"))
+    await site.switch()
+    await site.run(60)
+    assert (room.writes, site.state()) == ([], "no_journal")
+
+
+async def test_observe_only_sends_nothing_at_all(bench):
+    await nudged(bench)
+    site = bench("zigbee2mqtt", toml="[control]\nobserve_only = true")
+    for _ in range(200):
+        site.say("zigbee2mqtt/a", {"local_temperature": 23.2, "running_state": "idle"})
+        await site.cycle([0])
+    await site.release()
+    assert site.controller.unit_table()["compressor"][0] == "off"
+    assert site.sent == []
+
+
+async def test_a_write_budget_survives_a_restart_and_refills(bench, tmp_path):
+    toml = own_profile(tmp_path, 'extends = "zwave-js-ui"\nactuate.writes_per_day = 4')
+    site = bench("mine", ZWave.NODE, toml=toml, setpoint_c=22.78)
+    room = ZWave(site)
+    for _ in range(2):
+        await site.switch()
+        await site.run(60)
+    assert (len(room.writes), site.state()) == (4, "write_budget")
+    assert bench("mine", ZWave.NODE, toml=toml).devices.held["write_budget"][0]
+    assert not bench("mine", ZWave.NODE, toml=toml, gap_s=45000).devices.held["write_budget"][0]
+
+
+async def test_a_value_that_is_in_force_is_not_written_again(bench):
+    site = bench("zwave-js-ui", ZWave.NODE, toml="[devices]\nmax_nudge_c = 0.6", setpoint_c=22.78)
+    room = ZWave(site)
+    room.should_run = lambda _: False
+    await site.switch()
+    while site.controller.fleet.flights.tries[0]:
+        await site.cycle([0])
+    await site.run(60)
+    assert room.writes == [72, 73]
+
+
+async def test_a_fleet_behind_a_lying_cache_tracks_and_ends_as_it_began(bench):
+    homes = ZigbeeHomes(80, answers_get=False)
+    site, recorder, plant = bench(rows=homes.rows), Recorder(), homes.plant
+    site.voices.append(lambda: homes.advance(site))
+    await site.run(360)
+    capacity_kw = 0.3 * plant.baseline_kw
+    for value in synthetic_signal(12).at(np.arange(0, 720, 2.0)).tolist():
+        site.controller.dispatch(Dispatch(regulation_kw=-value * capacity_kw), site.now_s)
+        await site.cycle()
+        recorder.note_dispatch(site.now_s, value, plant.baseline_kw)
+    site.controller.suspend(True)
+    await site.release()
+    card = Run(recorder, plant.log, capacity_kw).scorecard()
+    assert (homes.moved, card["short_cycles"]) == (0, 0)
+    assert card["out_of_band_c"] < 0.3
+    assert card["score"] > 0.8
