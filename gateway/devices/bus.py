@@ -17,7 +17,9 @@ from gateway.devices.values import Malformed
 
 MISSES = 4  # in a row, before a device counts as offline
 LONGEST_BACKOFF_S = 120.0
-DEAD_SHARE = 0.08  # of the bus's time, for devices that are offline
+DOUBTED = 2  # misses in a row, after which a device has to share `DEAD_SHARE` of the bus's time
+DEAD_SHARE = 0.08
+EARLY_SHARE = 0.05  # of the poll interval: reading a little early saves waking for each read
 SHORTEST_TIMEOUT_S = 0.25  # plant time
 SHORTEST_TIMEOUT_REAL_S = 0.006
 SILENT_REAL_S = 2.0  # with requests unanswered for this long, the connection is half-open
@@ -58,6 +60,7 @@ class Bus:
         self._polls: list[tuple[float, int]] = []  # heaps of time and unit
         self._asks: list[tuple[float, int]] = []
         self._writes: deque[_Job] = deque()
+        self._doubted: deque[_Station] = deque()  # due, and waiting for their share
         self._wake = asyncio.Event()
         self._trip_s = self._jitter_s = self._dead_until_s = self._free_s = 0.0
         self._unanswered = self._strays = 0
@@ -85,7 +88,7 @@ class Bus:
 
     def ask(self, unit: int, at_s: float) -> None:
         """Read a unit at this time, ahead of the routine polls."""
-        if self.up and self.stations[unit].misses < MISSES:
+        if self.up and self.stations[unit].misses < DOUBTED:
             heapq.heappush(self._asks, (at_s, unit))
             self._wake.set()
 
@@ -93,7 +96,7 @@ class Bus:
         """Until cancelled."""
         down_s, told = monotonic(), ""
         while True:
-            line = Line(self.wire, self._stray)
+            line = Line(self.wire, self._stray, self._wake.set)
             received = self.received
             try:
                 await line.open()
@@ -120,19 +123,26 @@ class Bus:
         for number, station in enumerate(order):
             station.due_s = now_s + 1e-6 * number
         self._polls, self._dead_until_s = [(s.due_s, s.unit) for s in order], 0.0
+        self._doubted.clear()
+        early_s = EARLY_SHARE * self._context.config.poll_s
         while line.connected:
             now_s = clock.now_s()
             if self._writes and (job := self._next_write(now_s)):
                 await self._write(line, job)
             elif self._asks and self._asks[0][0] <= now_s:
                 await self._read(line, self.stations[heapq.heappop(self._asks)[1]])
-            elif self._polls[0][0] <= now_s:
+            elif self._doubted and monotonic() >= self._dead_until_s:
+                await self._read(line, self._doubted.popleft())
+            elif self._polls and self._polls[0][0] <= now_s + early_s:
                 due_s, unit = heapq.heappop(self._polls)
-                if due_s == self.stations[unit].due_s:
-                    await self._read(line, self.stations[unit])
+                if due_s == (station := self.stations[unit]).due_s and station.misses >= DOUBTED:
+                    self._doubted.append(station)
+                elif due_s == station.due_s:
+                    await self._read(line, station)
             else:
-                next_s = min(heap[0][0] for heap in (self._polls, self._asks) if heap)
-                await self._idle(min((next_s - now_s) / clock.speed, 0.02 if self._writes else 0.5))
+                waits_s = [(h[0][0] - now_s) / clock.speed for h in (self._polls, self._asks) if h]
+                waits_s += [self._dead_until_s - monotonic()] * bool(self._doubted)
+                await self._idle(min([*waits_s, 0.02 if self._writes else 5.0]))
         raise ConnectionError("the connection was lost")
 
     async def _idle(self, span_real_s: float) -> None:
@@ -164,10 +174,8 @@ class Bus:
     async def _read(self, line: Line, station: _Station) -> None:
         context, began_s = self._context, monotonic()
         clock, poll_s = context.clock, context.config.poll_s
-        offline = station.misses >= MISSES
-        wait_s = max(station.quiet_until_s, self._dead_until_s * offline) - began_s
-        if wait_s > 0:
-            self._poll_at(station, clock.now_s() + wait_s * clock.speed + 1e-3)
+        if (wait_s := station.quiet_until_s - began_s) > 0:
+            self._poll_at(station, clock.now_s() + wait_s * clock.speed + EARLY_SHARE * poll_s)
             return
         asked_s = clock.now_s()
         try:
@@ -179,7 +187,7 @@ class Bus:
             station.misses += 1
             backoff_s = poll_s * 2.0 ** min(station.misses - MISSES, 10)
             self._poll_at(station, clock.now_s() + min(backoff_s, max(LONGEST_BACKOFF_S, poll_s)))
-            if offline and self.up:
+            if station.misses > DOUBTED and self.up:
                 self._dead_until_s = began_s + (monotonic() - began_s) / DEAD_SHARE
             if station.misses == MISSES:
                 context.hear(station.unit, clock.now_s(), {"online": 0.0}, False)

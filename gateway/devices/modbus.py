@@ -41,8 +41,13 @@ class Refused(Exception):
 class Line(asyncio.Protocol):
     """`on_stray` is told of each reply that is dropped: its kind, and what was wrong."""
 
-    def __init__(self, wire: Wire, on_stray: Callable[[str, str], None]) -> None:
-        self.wire, self._on_stray = wire, on_stray
+    def __init__(
+        self,
+        wire: Wire,
+        on_stray: Callable[[str, str], None],
+        on_close: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.wire, self._on_stray, self._on_close = wire, on_stray, on_close
         self.numbered = wire.scheme == "modbus-tcp"  # replies name their request
         self.heard_s = monotonic()
         self.late_s = 0.0  # the round trip of the last reply that came after its timeout
@@ -82,6 +87,7 @@ class Line(asyncio.Protocol):
             self._loop.remove_reader(port.fileno())
             port.close()
         self._settle(None)
+        self._on_close()
 
     async def ask(self, unit: int, request: bytes, timeout_s: float) -> bytes:
         """The registers that were read. Raises NoAnswer, Refused or OSError."""

@@ -51,6 +51,7 @@ class Nudges:
         self._unit = np.array([device.unit for device in devices], dtype=np.intp)
         self._row = {device.unit: row for row, device in enumerate(devices)}
         self._reach_c = np.full((2, len(devices)), np.nan)  # down and up
+        self._basis: dict[int, tuple[float, ...]] = {}  # from which that was worked out
 
     def inherit(self, device: Device, note: SetpointNote) -> None:
         clock = self._sender.clock  # if the two clocks disagree, the older is the safer
@@ -79,9 +80,13 @@ class Nudges:
         """Take in a reported setpoint. Returns the occupant's."""
         if nudge := self._active.get(device.unit):
             self._see_during(nudge, at_s, shown_c, retained)
-        elif not any(abs(shown_c - c) <= SAME_C for c in (device.setpoint_c, device.rounded_c)):
+        elif not (
+            abs(shown_c - device.setpoint_c) <= SAME_C or abs(shown_c - device.rounded_c) <= SAME_C
+        ):
             device.setpoint_c = device.rounded_c = shown_c
-        if (row := self._row.get(device.unit)) is not None:
+        basis = device.setpoint_c, device.heat_setpoint_c, device.fahrenheit, id(device.profile)
+        if device.unit in self._row and self._basis.get(device.unit) != basis:
+            self._basis[device.unit], row = basis, self._row[device.unit]
             lowest_c, highest_c = device.limits_c(self._furthest_c)
             self._reach_c[:, row] = device.setpoint_c - lowest_c, highest_c - device.setpoint_c
         return device.setpoint_c

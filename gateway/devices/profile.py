@@ -115,6 +115,7 @@ class MqttMap(Section):
             (topics, known),
             (keys, set(self.options)),
             ([p.payload for p in sent], known | WRITE_VARIABLES),
+            ([p.payload for p in self.poll], known | {"id"}),
         ):
             for text in texts:
                 if not Template(text).is_valid():

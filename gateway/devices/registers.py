@@ -31,13 +31,16 @@ class RegisterMap:
         self.blocks = _blocks([register for _, register in listed], spec)
         self.requests = [block.request for block in self.blocks]
         listed.sort(key=lambda pair: pair[0] != "fahrenheit")  # the others depend on it
-        self._values = [(Converter(name, _unmarked(r)), r, *self._place(r)) for name, r in listed]
+        self._values = [
+            (Converter(name, _unmarked(r)), r, struct.Struct(_FORMATS[r.type]), *self._place(r))
+            for name, r in listed
+        ]
 
     def decode(self, replies: Sequence[bytes]) -> Said:
         """From the data of each block's reply. Raises Malformed."""
         said: Said = {}
         fahrenheit = None
-        for converter, register, block, start, end in self._values:
+        for converter, register, layout, block, start, end in self._values:
             data = replies[block][start:end]
             if register.word_order == "little":
                 data = data[2:] + data[:2]
@@ -45,8 +48,11 @@ class RegisterMap:
             if word in register.invalid:
                 converter.put_marker(said)
             elif not (converter.flag and said.get(converter.name) == 0):  # all must say yes
-                (raw,) = struct.unpack(_FORMATS[register.type], data)
-                converter.put(word & register.mask if register.mask else raw, said, fahrenheit)
+                raw = word & register.mask if register.mask else layout.unpack(data)[0]
+                if converter.flag or raw != raw:
+                    converter.put(raw, said)
+                else:
+                    converter.put_number(float(raw), said, fahrenheit)
                 if converter.quantity == "fahrenheit":
                     fahrenheit = bool(said.pop("fahrenheit", 0))
         return {"online": 0.0} if said.get("online") == 0 else said  # the rest is its last cache

@@ -131,8 +131,6 @@ class Relays:
         wanted = unit[(leave | start) & reachable]
         if not len(wanted):
             return None
-        # Closing the relay again is no start that dispatch could have asked for.
-        controller.guard.refusals["cannot_switch_this_way"][wanted] = False
         reason = "shutdown" if self.closing else "comfort"
         return controller.guard.release(wanted, reason, for_comfort=True) or None
 

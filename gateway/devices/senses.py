@@ -25,6 +25,7 @@ class Senses:
         self._unit = np.array([device.unit for device in devices], dtype=np.intp)
         self._row = {device.unit: row for row, device in enumerate(devices)}
         self._heard_s = np.full((len(AGED), len(devices)), -np.inf)
+        self._columns = [(name, row.data) for name, row in zip(AGED, self._heard_s, strict=True)]
         self._poll_s = np.full(len(devices), np.inf)
         self._cached = np.array([device.cached for device in devices], dtype=bool)
         self._due_s = now_s + np.linspace(0, FIRST_POLLS_S, len(devices))
@@ -54,10 +55,10 @@ class Senses:
         if device.cached:
             _drop_repeats(device, at_s, said)
         _infer_running(device, at_s, said)
-        heard_s = self._heard_s[:, self._row[device.unit]]
-        for number, name in enumerate(AGED):
-            if name in said and heard_s[number] < at_s:
-                heard_s[number] = at_s
+        row = self._row[device.unit]
+        for name, heard_s in self._columns:
+            if name in said and heard_s[row] < at_s:
+                heard_s[row] = at_s  # type: ignore[call-overload]
         said.pop("relay", None)
         if "running" in said:
             _see_running(device, at_s, said)
@@ -100,11 +101,10 @@ def keep_settings(said: Said) -> None:
 def _drop_repeats(device: Device, at_s: float, said: Said) -> None:
     """A message that something else has set off says nothing new about an unchanged sample."""
     last, device.last = device.last, device.last | said
-    set_off = any(
-        name in said and name in last and said[name] != last[name]
-        for name in ("setpoint_c", "running", "cooling")
-    )
-    if set_off or at_s < device.echo_until_s:
+    set_off = at_s < device.echo_until_s
+    for name in ("setpoint_c", "running", "cooling"):
+        set_off |= name in last and device.last[name] != last[name]
+    if set_off:
         for name in SAMPLES:
             if name in said and said[name] == last.get(name, said[name]):
                 del said[name]

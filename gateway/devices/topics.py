@@ -1,7 +1,6 @@
 """The link to devices on MQTT: routes their messages, within limits, and publishes to them."""
 
 import heapq
-import json
 import secrets
 import time
 from array import array
@@ -9,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from itertools import count
+from json.encoder import encode_basestring
 from string import Template
 
 from paho.mqtt.client import topic_matches_sub
@@ -180,13 +180,11 @@ class Topics:
         self, unit: int, topics: MqttMap, steps: list[Publish], extra: dict[str, str], copies: int
     ) -> None:
         variables = mqtt_variables(topics, self._addresses[unit])
-        quoted = {
-            name: json.dumps(text, ensure_ascii=False)[1:-1] for name, text in variables.items()
-        }
+        quoted = {name: encode_basestring(text)[1:-1] for name, text in variables.items()} | extra
         messages = []
         for step in steps:
             topic = fill(step.topic, variables)
-            payload = Template(step.payload).safe_substitute(quoted, **extra, id=next(self._ids))
+            payload = fill(step.payload, quoted | {"id": str(next(self._ids))})
             if step.template:
                 try:
                     payload = compile_template(step.template)(float(extra.get("value", 0)), None)

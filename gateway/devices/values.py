@@ -39,9 +39,11 @@ class Converter:
         name = "cooling" if quantity == "mode" else quantity
         self.name, self.low, self.high = NUMBERS.get(quantity, (name, 0.0, 1.0))
         self.words = {_word(w): 0.0 for w in spec.no} | {_word(w): 1.0 for w in spec.yes}
+        self._per = 1 / spec.scale  # 2340 / 100 is 23.4, and 2340 * 0.01 is not
         self._degrees = self.name.endswith("_c")
         # Whether a number in range is the answer as it stands.
-        self.plain = not (self.flag or spec.invalid or quantity == "setpoint_high")
+        marked = any(self.low <= marker <= self.high for marker in spec.invalid)
+        self.plain = not (self.flag or marked or quantity == "setpoint_high")
         self.plain &= spec.scale == 1 and spec.unit == "C"
 
     def put(self, raw: Any, said: Said, fahrenheit: bool | None = None) -> bool:
@@ -71,7 +73,7 @@ class Converter:
             return False
         if number in self._spec.invalid:
             return self.put_marker(said)
-        self._put_number(number, said, fahrenheit)
+        self.put_number(number, said, fahrenheit)
         return True
 
     def put_marker(self, said: Said) -> bool:
@@ -80,13 +82,13 @@ class Converter:
             said["temp_c"] = inf
         return self.quantity == "temp"
 
-    def _put_number(self, number: float, said: Said, fahrenheit: bool | None) -> None:
-        number = float(number != 0) if self.flag else number * self._spec.scale
+    def put_number(self, number: float, said: Said, fahrenheit: bool | None) -> None:
+        number = float(number != 0) if self.flag else number / self._per
         if self._degrees:
             if fahrenheit is None:
                 unit = self._spec.unit
                 fahrenheit = unit == "F" or (unit == "auto" and number > WARMEST_C)
-            number = (number - 32) / 1.8 if fahrenheit else round(number, 6)
+            number = (number - 32) / 1.8 if fahrenheit else number
         elif self.quantity == "power" and -NOISE_KW < number < 0:
             number = 0.0
         if not self.low <= number <= self.high:

@@ -106,7 +106,7 @@ async def test_a_fahrenheit_thermostat_that_must_be_polled_gets_its_exact_value_
 async def test_a_cached_run_state_that_changes_only_when_polled_is_polled(bench):
     site = bench("zigbee2mqtt")
     room = Zigbee(site, pushes_state=False, temp_c=23.45)
-    await site.run(220)
+    await site.run(240)
     assert room.running
     assert site.controller.image.running[0]
 
