@@ -1,8 +1,9 @@
 """`thermogate probe`."""
 
 import asyncio
+import json
 import signal
-from contextlib import AsyncExitStack, closing
+from contextlib import AsyncExitStack, closing, nullcontext
 from difflib import get_close_matches
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,14 +19,16 @@ from gateway.devices.fleet import check_row
 from gateway.devices.probe import Probe
 from gateway.errors import InputError, RunError
 from gateway.files.config import Config, read_config
-from gateway.files.config.mqtt import MqttConfig
+from gateway.files.config.mqtt import Credentials, MqttConfig
 from gateway.files.journal import Journal
+from gateway.files.journal.schema import open_for_reading
 from gateway.files.roster import Roster, read_roster
 from gateway.files.text import shown
 from gateway.live.keeper import resumed_clock
 from gateway.net.broker import embedded_broker
 
 WATCH_S, SWITCH_S = 90.0, 1200.0
+UNUSED = MqttConfig(url=["mqtt://127.0.0.1:1"])  # a Modbus unit needs no broker
 
 
 def command(
@@ -85,10 +88,11 @@ async def _probe(
         journal = stack.enter_context(closing(Journal(folder)))
         if switch and (roster.opt_out[row] or unit in journal.recall("opt_out")):
             raise InputError(f"{shown(unit)} has opted out, so it may not be switched")
-        broker = config.mqtt or _own_broker(config)
-        on_mqtt = "://" not in roster.addresses[row]
-        if on_mqtt and not config.mqtt and (switch or not _is_running(config)):
-            broker = await stack.enter_async_context(embedded_broker(config.broker))
+        broker = config.mqtt or (None if switch else _running_broker(config))
+        if broker is None:
+            on_mqtt = "://" not in roster.addresses[row]
+            own = embedded_broker(config.broker) if on_mqtt else nullcontext(UNUSED)
+            broker = await stack.enter_async_context(own)
         clock = resumed_clock(journal, config.clock.speed)
         probe = Probe(config, roster, row, broker, clock, journal, print)
         await stack.enter_async_context(probe.running())
@@ -123,17 +127,15 @@ class _Waiting:
         return Text(self._probe.waiting)
 
 
-def _own_broker(config: Config) -> MqttConfig:
-    listen = (config.broker.listen or "127.0.0.1:1883").replace("0.0.0.0", "127.0.0.1")
-    credentials = config.broker.model_dump(include={"username", "password_env", "password_file"})
-    return MqttConfig(url=[f"mqtt://{listen}"], **credentials)
-
-
-def _is_running(config: Config) -> bool:
-    """Whether a gateway holds the state_dir, and so runs the embedded broker."""
+def _running_broker(config: Config) -> MqttConfig | None:
+    """The embedded broker of a gateway that holds the state_dir, if one does."""
     try:
         if config.state_dir.is_dir():
             Journal(config.state_dir).close()
     except InputError:
-        return True
-    return False
+        with closing(open_for_reading(config.state_dir)) as db:
+            sql = "SELECT value FROM notes WHERE kind = 'gateway' AND unit = 'broker'"
+            for (url,) in db.execute(sql):
+                login = config.broker.model_dump(include=set(Credentials.model_fields))
+                return MqttConfig(url=json.loads(url), **login)
+    return None

@@ -244,7 +244,8 @@ class Bus:
 
     def _note_silence(self, line: Line, station: _Station, sent_s: float, waited_s: float) -> None:
         now_s, longest_s = monotonic(), self._context.config.timeout_real_s
-        station.quiet_until_s = now_s if line.numbered else sent_s + 2 * longest_s
+        late_s = min(max(8 * waited_s, 2 * longest_s / self._context.clock.speed), 2 * longest_s)
+        station.quiet_until_s = now_s if line.numbered else sent_s + late_s
         if not line.numbered:
             self._free_s = now_s + max(self._gap_s, waited_s / 4)
         if not self._unanswered:

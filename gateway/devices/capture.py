@@ -12,6 +12,7 @@ from gateway.devices.catalog import Catalog
 from gateway.devices.payloads import Decoder
 from gateway.devices.profile import Message
 from gateway.devices.registers import RegisterMap
+from gateway.devices.topics import fill
 from gateway.devices.values import BLANKS, Malformed, Said
 from gateway.errors import InputError
 from gateway.files.config.reader import problems
@@ -57,14 +58,15 @@ def decoded(decode: Callable[[], Said]) -> Decoded:
 
 
 def redacted_options(options: Mapping[str, str]) -> dict[str, str]:
-    return {name: v if len(v) < 4 and not v.isalpha() else CHOSEN for name, v in options.items()}
+    """Channel numbers stay. Names and ids go."""
+    return {name: v if re.fullmatch(r"\d{0,3}", v) else CHOSEN for name, v in options.items()}
 
 
 def redacted(payload: bytes, message: Message, options: Mapping[str, str]) -> str:
     """Keeps the structure, numbers and words that the profile reads. All other text goes."""
     items = message.values.values()
     paths = [path for item in items for path in (*item.path, item.unit_path or "")]
-    read = {path.rpartition(".")[2] for path in paths}
+    read = {fill(path, options).rpartition(".")[2] for path in paths}
     read |= {word for item in items for word in re.findall(r"\w+", item.template or "")}
     chosen = {options[k].lower() for k, v in redacted_options(options).items() if v == CHOSEN}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gateway.control.units import DEFAULTS
 from gateway.devices.address import mqtt_variables
 from gateway.devices.bus import Bus
 from gateway.devices.catalog import Catalog
@@ -94,6 +95,8 @@ def _of_rows(lineup: Lineup, config: Config) -> Iterator[str]:
     direct = lineup.column([profile.actuate.method == "relay" for profile in kinds])
     if (unset := direct & ~roster.units.setpoint_given).any():
         yield f"{rows(unset)}: a direct relay needs setpoint_c, and without it is never closed"
+    if direct.any() and config.control.observe_only:
+        yield f"{rows(direct)}: with observe_only, nothing is the thermostat of a direct relay"
     unnumbered = np.zeros(len(roster.units), dtype=bool)
     for unit, device in lineup.devices.items():
         if (topics := device.profile.mqtt) and topics.poll and "node" in topics.options:
@@ -101,8 +104,9 @@ def _of_rows(lineup: Lineup, config: Config) -> Iterator[str]:
     if unnumbered.any():
         yield f"{rows(unnumbered)}: cannot be polled until its address ends in ?node=<its id>"
     unmetered = lineup.column(["power" not in profile.quantities for profile in kinds])
+    unmetered &= roster.units.rated_kw == DEFAULTS["rated_kw"]
     if unmetered.any() and not config.meter:
         yield (
-            f"{rows(unmetered)}: reports no power and there is no [meter], so any error in "
-            "rated_kw is an error in the fleet's power"
+            f"{rows(unmetered)}: reports no power, so the default of {DEFAULTS['rated_kw']} kW "
+            "will be believed: give rated_kw, or a [meter]"
         )

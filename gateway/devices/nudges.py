@@ -33,6 +33,7 @@ class _Nudge:
     moved_s: float = -inf
     restored_s: float = -inf
     due_s: float = -inf
+    watch_s: float = -inf  # until when a write of ours may turn up over the occupant's
     rounds: int = 0
     shown_c: float | None = None  # the last that the device reported
     back: bool = False  # and whether that proves the occupant's value to be in force
@@ -143,8 +144,8 @@ class Nudges:
                     continue
                 nudge.phase = "restoring"
             if self._restored(nudge):
-                last_s = max(nudge.moved_s, nudge.restored_s if nudge.device.cached else -inf)
-                if self.closing or now_s > last_s + self._sender.ttl_s:
+                quiet_s = max(nudge.moved_s + 2 * self._sender.echo_s, nudge.watch_s)
+                if self.closing or now_s > quiet_s:
                     self._end(nudge)
                 continue
             if unit < size and self._stuck(nudge, now_s):
@@ -176,11 +177,13 @@ class Nudges:
             # The occupant's. A write of ours may yet land on top of it, and must then be undone.
             if at_s < nudge.restored_s + echo_s:
                 note.ours_c.append(note.original_c)
+            if at_s < max(nudge.moved_s, nudge.restored_s) + echo_s:
+                self._sender.links.ask(device.unit, at_s + echo_s)
             note.original_c = device.setpoint_c = shown_c
             device.rounded_c = device.on_grid(shown_c, 0)
             self._journal.remember(note.kind, device.id, note.model_dump())
             nudge.phase, nudge.back, nudge.rounds = "restoring", True, BLIND_ROUNDS
-            nudge.moved_s = max(nudge.moved_s, nudge.restored_s)
+            nudge.watch_s = max(nudge.moved_s, nudge.restored_s) + self._sender.ttl_s
         elif ours_c < own_c:
             if nudge.back:
                 nudge.rounds, nudge.due_s = 0, -inf

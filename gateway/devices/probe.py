@@ -49,7 +49,7 @@ class Probe:
         self.controller = Controller(
             self.devices.units, config.control, clock.now_s(), config.ambient_c
         )
-        self.waiting = "listening"
+        self.waiting, self._shown = "listening", ""
         self.entries: list[Entry] = []
         self._config, self._clock, self._show, self._began_s = config, clock, show, clock.now_s()
         self._kind, self._announced = roster.profiles[0], dict[str, Message]()
@@ -151,7 +151,9 @@ class Probe:
 
     def _note(self, raw: str, **entry: Any) -> None:
         said = " ".join(f"{name}={value}" for name, value in entry["decoded"].items())
-        self._show(f"{self._time()}  {raw}\n{'':10}-> {said or 'nothing'}")
+        if raw != self._shown:
+            self._show(f"{self._time()}  {raw}\n{'':10}-> {said or 'nothing'}")
+        self._shown = raw
         if len(self.entries) < MOST_ENTRIES:
             self.entries.append(Entry(at_s=round(self._clock.now_s() - self._began_s, 2), **entry))
 

@@ -106,7 +106,7 @@ def _drop_repeats(device: Device, at_s: float, said: Said) -> None:
         set_off |= name in last and device.last[name] != last[name]
     if set_off:
         for name in SAMPLES:
-            if name in said and said[name] == last.get(name, said[name]):
+            if name in said and said[name] == last.get(name):
                 del said[name]
 
 

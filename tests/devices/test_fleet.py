@@ -50,6 +50,8 @@ async def test_an_echo_does_not_refresh_cached_fields(bench):
 
 async def test_a_cache_that_a_restarted_bridge_sends_is_not_a_reading(bench):
     site = bench("zigbee2mqtt")
+    site.say("zigbee2mqtt/a", {"local_temperature": 23.2, "running_state": "idle"})
+    await site.run(100)
     site.say("zigbee2mqtt/bridge/state", {"state": "online"})
     site.say("zigbee2mqtt/a", {"local_temperature": 23.2, "running_state": "idle"})
     assert site.heard() == {}
