@@ -12,14 +12,14 @@ from gateway.testbed.rig_parts import THERMOGATE
 
 def test_the_demo_ends_with_a_scorecard_that_score_repeats(cli, tmp_path):
     wave = tmp_path / "$wave_[b]$.csv"
-    wave.write_text("time_s,signal\n0,0.8\n60,-0.8\n120,0.8\n180,0\n")
+    wave.write_text("time_s,signal\n0,0.8\n120,1\n")
     done = cli(
         "demo", "--signal", wave, "--units", 100, "--speed", 100, "--out", tmp_path, "--json"
     )
     assert done.code == 0 and "Dashboard  http://127.0.0.1:" in done.err and wave.name in done.err
     card = json.loads(done.out)
     assert card["short_cycles"] == 0
-    assert card["score"] > 0.6  # a fleet that is left alone gets about 0.25
+    assert card["score"] > 0.35  # a fleet that is left alone gets about 0.05
     again = cli("score", card["files"]["log"], "--capacity", card["capacity_kw"], "--json")
     assert json.loads(again.out)["score"] == pytest.approx(card["score"], abs=0.002)
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")

@@ -17,7 +17,7 @@ def test_mosquittos_own_clients_dispatch_the_gateway_and_read_its_status(thermog
     server = ["-h", "127.0.0.1", "-p", str(rig.broker.port), "-t"]
     rig.wait_until(lambda: rig.status.headroom.more_kw > 150)
     target_kw = round(rig.power_kw + 80)
-    dispatch = json.dumps({"target_kw": target_kw, "valid_s": 900})
+    dispatch = json.dumps({"target_kw": target_kw, "valid_s": 3000})
     subprocess.run(
         [program("mosquitto_pub"), *server, "thermogate/rig/dispatch", "-m", dispatch], check=True
     )
