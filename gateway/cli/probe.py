@@ -24,10 +24,10 @@ from gateway.files.journal import Journal
 from gateway.files.journal.schema import open_for_reading
 from gateway.files.roster import Roster, read_roster
 from gateway.files.text import shown
-from gateway.live.keeper import resumed_clock
+from gateway.live.keeper import restore, resumed_clock
 from gateway.net.broker import embedded_broker
 
-WATCH_S, SWITCH_S = 90.0, 1200.0
+WATCH_S, SWITCH_S = 90.0, 5400.0
 UNUSED = MqttConfig(url=["mqtt://127.0.0.1:1"])  # a Modbus unit needs no broker
 
 
@@ -49,7 +49,7 @@ def command(
     """Show one unit's raw and decoded values.
 
     It only reads, and may run beside the gateway. `--switch` needs the gateway stopped, and may
-    first have to wait out the compressor's minimum time.
+    have to watch a cycle or two before the guard allows a switch.
     """
     settings = read_config(config) if config else None
     if replay:
@@ -95,6 +95,8 @@ async def _probe(
             broker = await stack.enter_async_context(own)
         clock = resumed_clock(journal, config.clock.speed)
         probe = Probe(config, roster, row, broker, clock, journal, print)
+        if switch:  # what the gateway has learned of the unit narrows the guard's margins
+            restore(journal, probe.controller, {unit: 0}, clock.now_s())
         await stack.enter_async_context(probe.running())
         stack.enter_context(console.status(_Waiting(probe)))
         try:
