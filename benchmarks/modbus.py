@@ -40,6 +40,7 @@ def closed_loop(args: argparse.Namespace) -> None:
         card = rig.follow(signal, 0.3 * rig.baseline_kw).scorecard()
         figures = {name: card[name] for name in ("score", "short_cycles", "out_of_band_c")}
         health = rig.status.health
+        figures["cycles_missed"] = health.cycles_missed
         print(json.dumps(figures | {"reads": health.messages, "rejected": health.rejected}))
 
 

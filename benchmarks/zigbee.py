@@ -51,6 +51,7 @@ def main() -> None:
         asked_kw, given_kw = run.signal * capacity_kw, left_alone_kw - run.power_kw
         figures = {
             "score": round(score(run.time_s, asked_kw, given_kw, capacity_kw).score, 4),
+            "cycles_missed": rig.status.health.cycles_missed,
             "moved_at_sigterm": moved,
             "exit_status": status,
             "exit_real_s": round(stopped_s, 2),
