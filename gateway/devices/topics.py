@@ -23,7 +23,7 @@ from gateway.files.config.mqtt import MqttConfig
 from gateway.net.mqtt import Mqtt
 
 BURST_S = 30.0
-GATHER_REAL_S = 0.02
+GATHER_S, GATHER_REAL_S = 0.15, 0.02  # messages collect for the shorter of these
 EXACT_FILTERS = 32  # of one shape; more become a wildcard
 
 Route = tuple[Decoder, int, "Route | None"]  # and the next unit that hears the same topic
@@ -51,7 +51,7 @@ class Topics:
         self._asks: list[tuple[float, int]] = []
         self._ids = count(int(time.time() * 1000) % 2**30)
         self.tap: Callable[[str, bytes, bool], None] | None = None  # sees each routed message
-        gather_s = GATHER_REAL_S / max(context.clock.speed, 1)
+        gather_s = min(GATHER_S / context.clock.speed, GATHER_REAL_S)
         client_id = f"thermogate-devices-{secrets.token_hex(4)}"
         self.mqtt = Mqtt(broker, client_id, self.receive, gather_s=gather_s)
 
