@@ -13,7 +13,8 @@ SAMPLES = ("temp_c", "running", "power_kw")  # true of one moment, unlike settin
 AGED = ("temp_c", "running", "relay", "setpoint_c")
 REPLAY_S = 20.0  # a bridge that has restarted sends its cache for about this long
 METER_LAG_S = 10.0  # a power reading may still show the load after its relay has opened
-FIRST_POLLS_S = 15.0
+CATCH_UP = 2.0  # after a start or an outage, polls come at most this many times as fast as usual
+FEW_POLLS = 4  # but a cycle may always send these
 PROMPT_S = 12.0
 
 
@@ -27,15 +28,18 @@ class Senses:
         self._heard_s = np.full((len(AGED), len(devices)), -np.inf)
         self._columns = [(name, row.data) for name, row in zip(AGED, self._heard_s, strict=True)]
         self._poll_s = np.full(len(devices), np.inf)
-        self._cached = np.array([device.cached for device in devices], dtype=bool)
-        self._due_s = now_s + np.linspace(0, FIRST_POLLS_S, len(devices))
-        self._polled_s = np.full(len(devices), -np.inf)
+        self._due_s = np.full(len(devices), now_s)
         for row, device in enumerate(devices):
             topics, method = device.profile.mqtt, device.profile.actuate.method
             if topics and topics.poll:
                 self._poll_s[row] = topics.poll_s
             needed = True, True, method in ("interrupt", "relay"), method == "setpoint"
             self._heard_s[np.logical_not(needed), row] = np.inf
+        # A cache hides the age of its fields, so it is asked in turn whatever it says.
+        cached = np.array([device.cached for device in devices], dtype=bool)
+        phase = np.arange(1, len(devices) + 1) / len(devices)
+        self._turn_s = np.where(cached, now_s + phase * self._poll_s, np.inf)
+        self._usual_per_s, self._polled_s = float(np.sum(1 / self._poll_s)), now_s
 
     def sift(self, device: Device, at_s: float, said: Said, retained: bool) -> None:
         """Change `said` into what is news about the room and the compressor."""
@@ -64,15 +68,19 @@ class Senses:
             _see_running(device, at_s, said)
 
     def poll(self, now_s: float, stale_s: float) -> None:
-        """Ask for what is older than its profile allows. A cache hides age, so always ask it."""
-        age_s = now_s - self._heard_s.min(axis=0)
-        old = (age_s > self._poll_s) | (self._cached & (now_s - self._polled_s > self._poll_s))
-        for row in np.flatnonzero(old & (now_s >= self._due_s) & np.isfinite(self._poll_s)):
+        """Ask for what is older than its profile allows, and never in a burst."""
+        most = FEW_POLLS + int(CATCH_UP * self._usual_per_s * min(now_s - self._polled_s, 10))
+        self._polled_s, age_s = now_s, now_s - self._heard_s.min(axis=0)
+        old = (age_s > self._poll_s) & (now_s >= self._due_s)
+        rows = np.flatnonzero(old | (now_s >= self._turn_s))
+        for row in rows[np.argsort(self._due_s[rows], kind="stable")[:most]]:
             if self._links.up(unit := int(self._unit[row])):
                 self._links.ask(unit, now_s)
-                self._polled_s[row] = now_s
+                poll_s, turn_s = self._poll_s[row], self._turn_s[row]
                 silent = min(age_s[row], now_s - self._began_s) > stale_s
-                self._due_s[row] = now_s + self._poll_s[row] / (1 if silent else 4)
+                self._due_s[row] = now_s + poll_s / (1 if silent else 4)
+                if now_s >= turn_s:
+                    self._turn_s[row] = now_s + poll_s - (now_s - turn_s) % poll_s
 
     def heard(self, size: int) -> Bools:
         """The units that have ever told their run state."""

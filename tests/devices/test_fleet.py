@@ -164,3 +164,13 @@ async def test_a_meter_on_mqtt_is_taken_once(bench, settings, payload, meter_kw)
     site.say("site/$meter", payload)
     assert site.devices.take_meter() == pytest.approx(meter_kw)
     assert site.devices.take_meter() is None
+
+
+async def test_polls_are_spread_out_and_reach_every_unit(bench):
+    site, most = bench(rows=[{"id": i, "profile": "zigbee2mqtt"} for i in range(300)]), 0
+    for _ in range(75):
+        before = len(site.sent)
+        await site.cycle()
+        most = max(most, len(site.sent) - before)
+    assert most <= 12
+    assert len(set(site.sent)) == 300
