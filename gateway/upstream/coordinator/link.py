@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class Link:
-    """Run both `gateways` and `upstream`. `wake` asks for a cycle at once."""
+    """Run `gateways`, `upstream` and `memory`. `wake` asks for a cycle at once."""
 
     def __init__(self, config: CoordinatorConfig, wake: Callable[[], None]) -> None:
         name, control = config.name, config.control
@@ -54,6 +54,8 @@ class Link:
             [self._own.dispatch, self._own.ambient],
             online_topic=self._own.online,
         )
+        # A clustered broker that cannot store a retained message may stall or drop its sender.
+        self.memory = Mqtt(config.mqtt, f"thermogate-{name}-memory", lambda *_: None)
 
     def cycle(self) -> None:
         if orders := self.coordinator.step(self.clock.now_s()):
@@ -86,7 +88,7 @@ class Link:
             log.warning("%s", "; ".join(problems) or "every gateway reports again")
         if changed or now_s - self._remembered_s >= REMEMBER_S:
             payload = coordinator.sites.baselines().model_dump_json()
-            if self.gateways.publish(self._baselines_topic, payload, retain=True):
+            if self.memory.publish(self._baselines_topic, payload, retain=True):
                 self._remembered_s = now_s
 
     def _dispatch(self, dispatch: Dispatch) -> None:
