@@ -1,10 +1,10 @@
 """Four gateways, a coordinator and three NATS nodes as real processes, under `field`.
 
-Run: python -m benchmarks.cluster [one] [four] [kills] [--signal FILE --start 10:00] [--speed 25]
+Run: python -m benchmarks.cluster [one four kills worst] [--signal FILE --start 10:00] [--speed 25]
 
 `one` is a single gateway with the same units. In `kills` a node, a gateway and the coordinator
-each get SIGKILL in turn; only the coordinator comes back. The node is the worst one to lose: it
-leads the sessions' stream, and every client, the thermostats and the operator too, is on it.
+each get SIGKILL in turn; only the coordinator comes back. The node leads the sessions' stream,
+and has two of the gateways. In `worst` it has every client, the thermostats and the operator too.
 """
 
 import argparse
@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from benchmarks.cluster_nodes import SESSIONS, Nodes, running_nodes
 from gateway.files.roster import write_roster
@@ -36,13 +38,21 @@ class Pilot(NamedTuple):
 
 
 @contextmanager
-def pilot(folder: Path, sites: int, units: int, speed: float) -> Iterator[Pilot]:
-    """One emulator whose units are dealt out to the sites. One site has no coordinator."""
+def pilot(folder: Path, sites: int, units: int, speed: float, spread: int = 1) -> Iterator[Pilot]:
+    """One emulator whose units are dealt out to the sites. One site has no coordinator.
+
+    Each client starts `spread` nodes further along the list than the last.
+    """
     with ExitStack() as stack:
         nodes = stack.enter_context(running_nodes(folder))
         first = nodes.leaders()[SESSIONS]
         setup = Setup(
-            units, "field", speed, broker=nodes.urls_from(first), name="all", start_gateway=False
+            units,
+            "field",
+            speed,
+            broker=nodes.urls_from(first + 2 * spread),
+            name="all",
+            start_gateway=False,
         )
         rig = stack.enter_context(Rig(setup, folder / "rig"))
 
@@ -57,10 +67,12 @@ def pilot(folder: Path, sites: int, units: int, speed: float) -> Iterator[Pilot]
             write_roster(folder / f"{name}.csv", rig.rows[i::sites])
             own = {"fleet": f"{name}.csv", "state_dir": name}
             http = {"http": {"listen": f"127.0.0.1:{free_port()}"}}
+            mqtt = {"mqtt": {"url": nodes.urls_from(first + i * spread)}}
             site = site_config(rig.emulator, name, rig.mqtt)
-            gateways.append(program("run", name, site, own, http))
-        shared = {"name": "all", "gateways": names, "mqtt": site["mqtt"], "clock": site["clock"]}
-        coordinator = program("coordinate", "coordinator", shared)
+            gateways.append(program("run", name, site, own, http, mqtt))
+        shared = {"name": "all", "gateways": names, "clock": site["clock"]}
+        mqtt = {"mqtt": {"url": nodes.urls_from(first + spread)}}
+        coordinator = program("coordinate", "coordinator", shared, mqtt)
         for each in [*gateways, coordinator] if sites > 1 else gateways:
             each.start()
         rig.wait_until(lambda: rig.status.units.total == units, "every gateway")
@@ -73,17 +85,20 @@ def follow(made: Pilot, signal: Signal, kills: bool) -> dict[str, Any]:
     rig.wait(WATCH_S)
     playing = rig.play(signal, BID * rig.baseline_kw)
     if kills:
-        for victim in made.nodes.programs[made.first_node], made.gateways[0], made.coordinator:
+        for victim in made.nodes.programs[made.first_node], made.gateways[1], made.coordinator:
             rig.wait(quarter_s)
             victim.kill()
         rig.wait(RESTART_AFTER_S)
         made.coordinator.start()
-    return playing.result().scorecard()
+    run = playing.result()
+    error = np.abs(run.power_kw - run.target_kw) / run.capacity_kw
+    parts = np.array_split(error, max(round(signal.duration_s / 90), 1))
+    return run.scorecard() | {"errors": " ".join(f"{part.mean():.2f}" for part in parts)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", nargs="*", default=["one", "four", "kills"])
+    parser.add_argument("runs", nargs="*", default=["one", "four", "kills", "worst"])
     parser.add_argument("--signal", help="default: a synthetic one")
     parser.add_argument("--start")
     parser.add_argument("--minutes", type=float, default=30)
@@ -94,7 +109,7 @@ def main() -> None:
     signal = read_signal(args.signal) if args.signal else synthetic_signal(args.minutes)
     signal = signal.window(args.start, args.minutes)
     for run in args.runs:
-        sites = {"one": 1, "four": 4, "kills": 4}[run]
+        sites = {"one": 1, "four": 4, "kills": 4, "worst": 4}[run]
         with (
             tempfile.TemporaryDirectory() as scratch,
             pilot(
@@ -102,13 +117,15 @@ def main() -> None:
                 sites,
                 args.units,
                 args.speed,
+                spread=int(run != "worst"),
             ) as made,
         ):
-            card = follow(made, signal, run == "kills")
+            card = follow(made, signal, run in ("kills", "worst"))
             print(
                 f"{run}: score {card['score']:.3f}, {card['short_cycles']} short cycles, "
                 f"{card['starts_per_unit_hour']} starts a unit-hour; the emulator was at most "
-                f"{made.rig.emulator.most_behind_s:.1f} s behind",
+                f"{made.rig.emulator.most_behind_s:.1f} s behind\n"
+                f"  mean error for each 90 s, as a share of the bid: {card['errors']}",
                 flush=True,
             )
 
