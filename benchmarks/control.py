@@ -113,15 +113,15 @@ def hard() -> None:
 
 
 def day() -> None:
-    """Chicago's hottest day under `field`, dispatched by `signal` at 30% of the lowest baseline."""
+    """Chicago's hottest day under `field`, dispatched by `signal` at 30% of its mean baseline."""
     weather = read_weather(recorded("weather/chicago_tmy3.epw")).day()
     temps_c = weather(np.arange(0, 86400, 600))
-    lowest_kw = Plant(draw_specs(500, FIELD, 1), FIELD, 1, temps_c.min()).baseline_kw
+    mean_kw = Plant(draw_specs(500, FIELD, 1), FIELD, 1, temps_c.mean()).baseline_kw
     loop = build_loop(500, FIELD, seed=1, ambient_c=float(temps_c[0]))
     run = follow(
         loop,
         regd("00:00", 1440),
-        0.3 * lowest_kw,
+        0.3 * mean_kw,
         form="signal",
         weather=lambda s: float(weather(s)),
     )

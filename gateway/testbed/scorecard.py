@@ -56,7 +56,7 @@ class Run:
 
     def scorecard(self) -> dict[str, Any]:
         """The figures of the run, as plain values."""
-        units, hours = len(self.log.starts), (self.time_s[-1] - self.time_s[0]) / 3600
+        units, hours = len(self.log.starts), float(np.ptp(self.time_s)) / 3600
         true_baseline_kw = np.interp(self.said_s, self.truth.time_s, self.truth.baseline_kw)
         soc_error = self.said["soc"] - np.interp(self.said_s, self.truth.time_s, self.truth.soc)
         baseline_error = self.said["baseline_kw"] / np.maximum(true_baseline_kw, 1e-9) - 1

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.control.headroom import HOLDS_S
+from gateway.control.holds import HOLDS_S
 from gateway.control.status import Batteries, BatteryStatus, ClusterStatus, Headroom, Hold
 from gateway.model.arrays import Floats
 from gateway.model.dissipation import max_min_alpha_per_h, usable_fraction

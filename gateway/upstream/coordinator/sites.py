@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gateway.control.dispatch import LARGEST_KW
-from gateway.control.headroom import HOLDS_S
+from gateway.control.holds import HOLDS_S
 from gateway.control.target import RAMP_S
 from gateway.model.arrays import Bools, Floats
 from gateway.upstream.coordinator.messages import (
