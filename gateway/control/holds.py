@@ -7,6 +7,9 @@ from gateway.control.image import Image
 
 HOLDS_S = (60.0, 300.0, 900.0)
 MOMENTS_S = np.array([30.0, 60.0, 120.0, 180.0, 240.0, 300.0, 400.0])[:, None]
+# Pressed against an edge, rooms cycle in the strip that the guard keeps there, and so use half of
+# it. A long hold brings them there in a crowd, which uses less.
+LOST_STRIP = np.array([0.5, 0.5, 0.75])[:, None]
 HELD_SHARE = 0.75  # of what is within reach: a stack cannot time every unit perfectly
 SAMPLE_UNITS = 4000  # a larger fleet is judged by an even sample
 
@@ -34,9 +37,8 @@ def sustained_kw(image: Image, guard: Guard) -> list[tuple[float, float]]:
         wait_s = np.maximum(guard.lockout_s[part], -guard.spare_c[part] / returns_c_per_s)
         wait_s = np.where(there, 0, wait_s)
 
-        # Rooms arrive at the edge in a crowd, so the strip that the guard keeps there is no use.
         strip_c = margin_c[~there].mean() if (~there).any() else 0.0
-        depth_c = np.where(there, edge_c, band_c - edge_c) - strip_c
+        depth_c = np.where(there, edge_c, band_c - edge_c) - LOST_STRIP * strip_c
         extra_s = np.minimum(
             depth_c / cools_c_per_s, np.maximum(span_s - wait_s, 0) - usual * span_s
         )

@@ -57,7 +57,7 @@ class HttpConfig(Credentials):
 class ModbusServerConfig(Section):
     """The upstream Modbus TCP server, which runs only if this section is present."""
 
-    listen: Listen = "127.0.0.1:1502"
+    listen: Listen = Field(default="127.0.0.1:1502", description="Its address.")
     allow_dispatch: bool = Field(default=False, description="Take writes. Default: read-only.")
     allow_anonymous: bool = Field(default=False, description="Needed to listen beyond loopback.")
 
