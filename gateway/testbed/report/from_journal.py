@@ -81,8 +81,9 @@ def _account(db: sqlite3.Connection, since: float, until: float) -> Account | No
         notes=[
             "The response counts from the baseline that the gateway declared.",
             "Switches are those that the gateway heard of, and comfort is by its estimate of each "
-            "room. Comfort is recorded every 15 minutes and at shutdown: whole records count, and "
-            "a running gateway's last minutes are missing.",
+            "room. Nothing is known of a room while its unit is silent: see the exclusions.",
+            "Comfort is recorded every 15 minutes and at shutdown. Whole records count, and a "
+            "running gateway's last minutes are missing.",
             *_cut_short(db, span[0]),
         ],
     )

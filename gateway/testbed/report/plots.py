@@ -71,7 +71,9 @@ def _tracking(figure: Figure, account: Account, intervals: Table) -> None:
     soc.plot(at, 100 * series["soc"], color=SOC)
     soc.set(ylabel="Charge, %", ylim=(0, 100))
     colours = [GOOD if value >= PASS_MARK else BAD for value in intervals["score"]]
-    start, width = intervals["start_s"] / unit_s, 0.98 * INTERVAL_S / unit_s
+    end_s = time_s[np.isfinite(account.series["target_kw"])].max(initial=0)
+    start = intervals["start_s"] / unit_s
+    width = np.minimum(end_s - intervals["start_s"], 0.98 * INTERVAL_S) / unit_s
     scores.bar(start, intervals["score"], width, align="edge", color=colours, alpha=0.55)
     scores.axhline(PASS_MARK, color=INK, lw=1, ls="--")
     scores.set(ylabel="Score", ylim=(0, 1), xlabel=f"{unit} of plant time from the first sample")

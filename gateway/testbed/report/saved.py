@@ -70,13 +70,13 @@ def save_account(account: Account, folder: Path) -> None:
 def read_account(path: Path) -> Account:
     try:
         given = json.loads(read_text(path))
-        if isinstance(given, dict) and given.get("version", 0) > VERSION:
-            version = given["version"]
+        version = given.get("version") if isinstance(given, dict) else None
+        if isinstance(version, int) and version > VERSION:
             raise InputError(f"{path}: is version {version}; this Thermogate reads up to {VERSION}")
         saved = _Saved.model_validate(given)
     except ValidationError as error:
         raise InputError(f"{path}: is not a saved run: {next(problems(error, _Saved))}") from None
-    except (ValueError, TypeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not a saved run: {error}") from None
     series, units = (
         {name: np.array(column, dtype=float) for name, column in table.items()}

@@ -33,6 +33,13 @@ const runs = (switches) => (x, top, bottom) =>
     ];
   });
 
+// What the compressor did from the first sample until the oldest switch that is known.
+function opening({ switches, compressor, history }) {
+  const oldest = switches.at(-1);
+  const time_s = Math.min(history.time_s[0] ?? 0, oldest?.time_s ?? 0);
+  return { time_s, compressor: oldest ? { on: "off", off: "on" }[oldest.compressor] : compressor };
+}
+
 function chart(unit) {
   const times = [...unit.history.time_s, 0];
   const flat = (value) => times.map(() => value);
@@ -42,7 +49,7 @@ function chart(unit) {
     span: HOUR_S,
     height: 290,
     format: celsius,
-    under: runs(unit.switches),
+    under: runs([...unit.switches, opening(unit)]),
     keys: [key("running", "Running"), key("target", "Switched by the gateway")],
     series: [
       { name: "Band", kind: "comfort", values: flat(unit.band_high_c), lows: flat(unit.band_low_c) },
