@@ -17,6 +17,7 @@ SCHEMAS = {
     "ambient": "gateway.upstream.messages.Ambient",
     "status": "gateway.upstream.messages.Status",
     "config": "gateway.files.config.Config",
+    "coordinator": "gateway.files.config.coordinator.CoordinatorConfig",
     "scenario": "gateway.testbed.scenario.Scenario",
 }
 TABLE = re.compile(r"(<!-- keys: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)

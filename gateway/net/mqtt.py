@@ -125,7 +125,8 @@ class Mqtt:
                 log.info("%s: connected to %s", self._client_id, url)
                 self.up.set()
                 if self._online_topic:
-                    session.publish(self._online_topic, "true", 1, True)
+                    # At QoS 1 a NATS cluster would hold the link up while it elects a leader.
+                    session.publish(self._online_topic, "true", 0, True)
                 if self._on_connect:
                     self._on_connect()
             return await asyncio.shield(session.ended)

@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from secrets import token_hex
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -69,7 +70,7 @@ class Uplink:
         )
         self.mqtt = Mqtt(
             config,
-            f"thermogate-{station.name}-upstream",
+            f"thermogate-upstream-{token_hex(4)}",  # whoever knew the id could take the link over
             handler,
             [self._topics.dispatch, self._topics.ambient],
             online_topic=self._topics.online,
