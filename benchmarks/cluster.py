@@ -79,10 +79,10 @@ def pilot(folder: Path, sites: int, units: int, speed: float, spread: int = 1) -
         yield Pilot(rig, nodes, first, gateways, coordinator)
 
 
-def follow(made: Pilot, signal: Signal, kills: bool) -> dict[str, Any]:
+def follow(made: Pilot, signal: Signal, kills: bool, watch_s: float = WATCH_S) -> dict[str, Any]:
     """The scorecard, from the emulator's power: a dead gateway's houses count too."""
     rig, quarter_s = made.rig, signal.duration_s / 4
-    rig.wait(WATCH_S)
+    rig.wait(watch_s)
     playing = rig.play(signal, BID * rig.baseline_kw)
     if kills:
         for victim in made.nodes.programs[made.first_node], made.gateways[1], made.coordinator:

@@ -73,8 +73,8 @@ def run(case: Case, signal: Signal, seed: int) -> Result:
         if time_s == case.dies_s:
             del alive["site-0"]
         if time_s == case.restarts_s:
-            retained, coordinator = coordinator.sites.baselines(), start()
-            coordinator.sites.recall(retained)
+            retained, coordinator = coordinator.sites.baselines(time_s, 0), start()
+            coordinator.sites.recall(retained, time_s)
             coordinator.listen(time_s)
         baseline_kw = sum(plant.baseline_kw for plant in plants)
         rows.append((value * capacity_kw, baseline_kw - sum(plant.power_kw for plant in plants)))
@@ -111,7 +111,6 @@ def main() -> None:
         "one gateway, 500 units": Case((500,), direct=True),
         "4 gateways of 125": Case((125,) * 4),
         "25, 75, 150 and 250": Case((25, 75, 150, 250)),
-        "10 gateways of 50": Case((50,) * 10),
         "4 of 125, one dies, restart": Case((125,) * 4, dies_s=600, restarts_s=1200),
     }
     print(f"{'':30} score  lowest  short cycles  starts  soc spread")

@@ -37,7 +37,7 @@ async def coordinate(config: CoordinatorConfig, stop: asyncio.Event) -> None:
 
     tasks.start("gateways", link.gateways.run())
     tasks.start("upstream", link.upstream.run())
-    tasks.start("memory", link.memory.run())
+    tasks.start("memory", link.remember())
     tasks.start("cycle", pace.run(link.cycle, report))
     log.info("%s: %d gateways, on %s", config.name, len(config.gateways), config.mqtt.url[0])
     systemd.notify("READY=1")

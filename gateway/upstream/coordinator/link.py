@@ -1,9 +1,11 @@
 """The coordinator on MQTT: an operator to its gateways, and a gateway to its operator."""
 
+import asyncio
 import json
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from gateway.control.dispatch import Dispatch
 from gateway.files.config.coordinator import CoordinatorConfig
@@ -17,13 +19,14 @@ from gateway.upstream.mqtt import decode, operator_handler
 
 JITTER_REAL_S = 0.25  # of a busy machine, which an accelerated clock must not take for silence
 REMEMBER_S = 60.0
+RECALLS, RECALL_REAL_S = 8, 2.5  # together, longer than a broker's election
 AMBIENT_KEEPS_S = 3600.0
 
 log = logging.getLogger(__name__)
 
 
 class Link:
-    """Run `gateways`, `upstream` and `memory`. `wake` asks for a cycle at once."""
+    """Run `gateways`, `upstream` and `remember`. `wake` asks for a cycle at once."""
 
     def __init__(self, config: CoordinatorConfig, wake: Callable[[], None]) -> None:
         name, control = config.name, config.control
@@ -55,7 +58,20 @@ class Link:
             online_topic=self._own.online,
         )
         # A clustered broker that cannot store a retained message may stall or drop its sender.
-        self.memory = Mqtt(config.mqtt, f"thermogate-{name}-memory", lambda *_: None)
+        self._memory = Mqtt(
+            config.mqtt, f"thermogate-{name}-memory", self._hear, [self._baselines_topic]
+        )
+        self._recalling = True
+
+    async def remember(self) -> None:
+        """Until cancelled. During an election a broker leaves out retained messages without a word,
+        so ask again for the old baselines before they are overwritten."""
+        for _ in range(RECALLS):
+            if self._recalling:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._memory.run(), RECALL_REAL_S)
+        self._recalling = False
+        await self._memory.run()
 
     def cycle(self) -> None:
         if orders := self.coordinator.step(self.clock.now_s()):
@@ -86,9 +102,10 @@ class Link:
         changed, self._problems = problems != self._problems, problems
         if changed:
             log.warning("%s", "; ".join(problems) or "every gateway reports again")
-        if changed or now_s - self._remembered_s >= REMEMBER_S:
-            payload = coordinator.sites.baselines().model_dump_json()
-            if self.memory.publish(self._baselines_topic, payload, retain=True):
+        self._recalling &= not coordinator.sites.known.all()
+        if not self._recalling and (changed or now_s - self._remembered_s >= REMEMBER_S):
+            payload = coordinator.sites.baselines(now_s, self.clock.unix()).model_dump_json()
+            if self._memory.publish(self._baselines_topic, payload, retain=True):
                 self._remembered_s = now_s
 
     def _dispatch(self, dispatch: Dispatch) -> None:
@@ -110,7 +127,9 @@ class Link:
         if name is None:
             stored = retained and payload
             if stored and (old := decode(Baselines, topic, payload, rejects, LARGEST_STATUS_BYTES)):
-                coordinator.sites.recall(old)
+                age_s = max(self.clock.unix() - old.ts, 0) * self.clock.speed
+                coordinator.sites.recall(old, self.clock.now_s() - age_s)
+                self._recalling = False
         elif topic == self._topics[name].online:
             if payload.strip() == b"true":
                 self._pass_ambient(name)

@@ -87,10 +87,15 @@ class CoordinatorStatus(Status):
 class LastSeen(_Part):
     baseline_kw: Amount
     units: int = Field(ge=0, le=10**10)
+    age_s: float = Field(default=1e9, ge=0, description="Of its last status, at `ts`.")
+    above_kw: float = Field(default=0, ge=-2e9, le=2e9, description="Its power over its baseline.")
+    energy_kwh: Amount = 0
+    cycle_s: float = Field(default=0, ge=0, description="Of a typical unit; 0 if not known.")
 
 
 class Baselines(_Part):
     """Retained on the broker: all that a restart cannot learn from a gateway that is silent."""
 
     version: Literal[1] = 1
+    ts: float = Field(default=0, description="Real Unix seconds.")
     gateways: dict[str, LastSeen]

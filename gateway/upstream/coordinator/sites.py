@@ -8,6 +8,7 @@ from gateway.control.dispatch import LARGEST_KW
 from gateway.control.holds import HOLDS_S
 from gateway.control.target import RAMP_S
 from gateway.model.arrays import Bools, Floats
+from gateway.model.tcl import HOUR_S
 from gateway.upstream.coordinator.messages import (
     Baselines,
     LastSeen,
@@ -19,16 +20,20 @@ from gateway.upstream.coordinator.messages import (
 )
 
 GROUPS = ("available_on", "locked_on", "available_off", "locked_off")
+CYCLES_S = (120.0, 4 * HOUR_S)  # that a compressor can be believed to have
+FADE_CYCLES = 1.5  # unlike houses fall out of step
 _NUMBERS = ("power_kw", "baseline_kw", "soc", "energy_kwh", "more_kw", "less_kw", "units")
 _ROW = np.dtype(
     [
         *((name, float) for name in _NUMBERS),
+        ("above_kw", float),
+        ("cycle_s", float),
         ("mu_kw", float, 2),
         ("groups", int, len(GROUPS)),
         ("sufficient", float, 4),
         ("necessary", float, 4),
         ("hold_kw", float, (len(HOLDS_S), 2)),
-        *((name, bool) for name in ("willing", "busy", "metered", "measured")),
+        *((name, bool) for name in ("willing", "busy", "metered", "measured", "heard")),
     ]
 )
 _NO_HEADROOM, _NO_UNITS, _NO_BATTERIES = SiteHeadroom(), SiteUnits(), SiteBatteries()
@@ -59,12 +64,25 @@ class Sites:
         self.heard_s[row], self.known[row], self.offline[row] = -np.inf, False, True
 
     def live(self, now_s: float) -> Bools:
-        return (now_s - self.heard_s <= self.silent_s) & ~self.offline
+        heard: Bools = self.said["heard"]  # by this process, not just recalled
+        return heard & (now_s - self.heard_s <= self.silent_s) & ~self.offline
 
     def power_kw(self, now_s: float) -> Floats:
-        """A silent gateway's houses are taken to ramp back to their baseline, as in a release."""
-        gone = np.where(self.live(now_s), 0, np.minimum((now_s - self.heard_s) / RAMP_S, 1))
-        return np.asarray((1 - gone) * self.said["power_kw"] + gone * self.said["baseline_kw"])
+        """As reported, or as a silent gateway's houses are expected to draw.
+
+        Dispatch leaves thermostats in step. Left alone, their power and their stored energy swing
+        into each other once in a compressor's cycle. With no cycle known, power ramps to baseline.
+        """
+        said, age_s = self.said, np.clip(now_s - self.heard_s, 0, 1e9)
+        cycle_s = np.clip(said["cycle_s"], *CYCLES_S)
+        angle, fade = 2 * np.pi * age_s / cycle_s, np.exp(-age_s / cycle_s / FADE_CYCLES)
+        rebound_kw = -np.nan_to_num(said["energy_kwh"]) * 2 * np.pi * HOUR_S / cycle_s
+        swing_kw = fade * (said["above_kw"] * np.cos(angle) + rebound_kw * np.sin(angle))
+        ramp_kw = said["above_kw"] * np.maximum(1 - age_s / RAMP_S, 0)
+        above_kw = np.where(said["cycle_s"] > 0, swing_kw, ramp_kw)
+        most_kw = np.maximum(said["baseline_kw"], said["above_kw"])
+        assumed_kw = np.maximum(said["baseline_kw"] + np.minimum(above_kw, most_kw), 0)
+        return np.where(self.live(now_s), said["power_kw"], assumed_kw)
 
     def follow_weather(self, now_s: float) -> None:
         """Move the silent gateways' baselines, unit for unit, as the others' have moved."""
@@ -77,21 +95,23 @@ class Sites:
             baseline_kw[~live] = np.clip(baseline_kw + rise_kw, 0, LARGEST_KW)[~live]
         self._before = np.array([baseline_kw, taking_part]), live
 
-    def baselines(self) -> Baselines:
-        rows = zip(self.names, self.said["baseline_kw"], self.said["units"], strict=True)
-        return Baselines(
-            gateways={
-                name: LastSeen(baseline_kw=round(kw, 3), units=int(units))
-                for (name, kw, units), known in zip(rows, self.known, strict=True)
-                if known
-            }
-        )
+    def baselines(self, now_s: float, ts: float) -> Baselines:
+        columns = {name: self.said[name] for name in LastSeen.model_fields if name != "age_s"}
+        columns["age_s"] = np.clip(now_s - self.heard_s, 0, 1e9)
+        rows = np.nan_to_num(list(columns.values())).round(2).T.tolist()
+        gateways = {
+            name: dict(zip(columns, row, strict=True))
+            for name, row, known in zip(self.names, rows, self.known, strict=True)
+            if known
+        }
+        return Baselines.model_validate({"ts": ts, "gateways": gateways})
 
-    def recall(self, baselines: Baselines) -> None:
+    def recall(self, baselines: Baselines, written_s: float) -> None:
         for name, seen in baselines.gateways.items():
             if (row := self.index.get(name)) is not None and not self.known[row]:
-                self.said["baseline_kw"][row] = seen.baseline_kw
-                self.said["units"][row], self.known[row] = seen.units, True
+                for column, value in seen.model_dump(exclude={"age_s"}).items():
+                    self.said[column][row] = value
+                self.heard_s[row], self.known[row] = written_s - seen.age_s, True
 
 
 def _row(status: SiteStatus) -> tuple[object, ...]:
@@ -100,6 +120,7 @@ def _row(status: SiteStatus) -> tuple[object, ...]:
     more_kw, less_kw = max(room.more_kw or 0, 0), max(room.less_kw or 0, 0)
     groups = [getattr(units, name) or 0 for name in GROUPS]
     holds = {hold.duration_s: (max(hold.more_kw, 0), max(hold.less_kw, 0)) for hold in room.hold}
+    necessary = _battery(batteries.necessary)
     has_units = any(groups) or more_kw + less_kw > 0
     return (
         status.power_kw,
@@ -109,16 +130,27 @@ def _row(status: SiteStatus) -> tuple[object, ...]:
         more_kw,
         less_kw,
         max(units.total or 0, sum(groups)),
+        (status.power_kw or 0) - (status.baseline_kw or 0),
+        _cycle_s(*necessary[:3]),
         (room.mu_plus_kw or 0, room.mu_minus_kw or 0),
         groups,
         _battery(batteries.sufficient),
-        _battery(batteries.necessary),
+        necessary,
         [holds.get(duration_s, (0, 0)) for duration_s in HOLDS_S],
         has_units and status.mode not in ("observing", "suspended"),
         status.mode in ("tracking", "releasing"),
         status.power_source == "meter",
         status.power_source in ("meter", "units"),
+        True,
     )
+
+
+def _cycle_s(capacity_kwh: float, n_minus_kw: float, n_plus_kw: float) -> float:
+    """The time to cross the battery with every unit off, and back with every unit on."""
+    if min(n_minus_kw, n_plus_kw) <= 0:
+        return 0.0
+    cycle_s = 2 * HOUR_S * (capacity_kwh / n_minus_kw + capacity_kwh / n_plus_kw)
+    return cycle_s if CYCLES_S[0] <= cycle_s <= CYCLES_S[1] else 0.0
 
 
 def _battery(battery: SiteBattery | None) -> list[float]:

@@ -17,7 +17,7 @@ def status(
         "baseline_kw": baseline_kw,
         "target_kw": None,
         "soc": soc,
-        "energy_kwh": 1.0,
+        "energy_kwh": 0.0,
         "battery": {"sufficient": cell, "necessary": cell, "clusters": []},
         "headroom": {"more_kw": more_kw, "less_kw": less_kw, "mu_plus_kw": 9, "mu_minus_kw": 8},
         "units": {"total": 100, "excluded": 2, **groups},

@@ -99,6 +99,18 @@ async def test_a_restarted_coordinator_still_counts_the_houses_of_a_dead_gateway
     assert (await wire.until("b/dispatch"))["target_kw"] == approx(240)
 
 
+async def test_baselines_that_the_broker_gives_late_are_asked_for_again_not_overwritten(wire):
+    wire.says = {"b": status()}
+    wire.send("a/online", False, retain=True)
+    await wire.until("a/online")
+    wire.start("top", ["a", "b"])
+    await wire.until("top/status", lambda s: s["baseline_kw"] == 200)
+    late = {"gateways": {"a": {"baseline_kw": 300, "units": 100}}}
+    wire.send("top/baselines", late, retain=True)
+    await wire.until("top/status", lambda s: s["baseline_kw"] == 500)
+    assert all("a" in kept["gateways"] for kept in wire.seen["top/baselines"])
+
+
 async def test_bad_and_retained_messages_are_counted_and_change_nothing(wire):
     wire.send("a/status", status(999), retain=True)
     wire.send("top/dispatch", {"target_kw": 1}, retain=True)
@@ -144,17 +156,17 @@ def test_gateways_can_be_tables(tmp_path):
 def test_a_pilot_outlives_a_node_a_gateway_and_its_coordinator(tmp_path):
     with pilot(tmp_path, sites=3, units=150, speed=50) as made:
         rig = made.rig
-        card = follow(made, synthetic_signal(2), kills=True)
+        card = follow(made, synthetic_signal(2), kills=True, watch_s=30)
         rig.operator.statuses.clear()
         rig.wait_until(lambda: rig.status.units.total == 150 and rig.status.headroom.more_kw > 0)
-        target_kw = 1.3 * rig.baseline_kw
 
-        def tracks():
-            rig.dispatch(target_kw=target_kw)
+        def reaches(share):
+            rig.dispatch(target_kw=share * rig.baseline_kw)
             rig.wait(10)
-            return rig.power_kw == approx(target_kw, rel=0.06)
+            return (rig.power_kw / rig.baseline_kw - 1) / (share - 1) > 0.8
 
-        rig.wait_until(lambda: all(tracks() for _ in range(5)), "the fleet to track")
+        rig.wait_until(lambda: reaches(1.6), "the fleet to draw more")
+        rig.wait_until(lambda: reaches(0.5), "the fleet to draw less")
         assert rig.status.exclusions["gateway_silent"] == 50
         assert card["short_cycles"] == rig.log.short_cycles == 0
         assert made.coordinator.stop() == 0

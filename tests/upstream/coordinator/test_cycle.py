@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from firmware_sim.conditions import CONDITIONS
 from gateway.control.dispatch import Dispatch
 from gateway.model import Battery, battery_state_kwh, first_violation
+from gateway.testbed.simulate import build_loop
 from gateway.upstream.coordinator.cycle import Coordinator
 from gateway.upstream.coordinator.messages import SiteStatus
 from gateway.upstream.coordinator.split import fill
@@ -93,7 +95,7 @@ def test_noisy_headroom_does_not_make_a_steady_dispatch_noisy():
 
 
 def test_a_silent_gateways_share_moves_and_its_houses_still_count():
-    script = Script(a=status(power_kw=230), b=status())
+    script = Script(a=status(power_kw=230) | {"battery": None}, b=status())
     script.step(target_kw=460)
     del script.says["a"]
     assert script.step(150, target_kw=460) == approx({"b": 460 - 215})
@@ -103,6 +105,22 @@ def test_a_silent_gateways_share_moves_and_its_houses_still_count():
     assert (said.units.total, said.units.excluded, said.headroom.more_kw) == (200, 102, 100)
     script.says["a"] = status()
     assert script.step() == approx({"a": 230, "b": 230}, abs=1)
+
+
+def test_the_rebound_of_a_dead_gateways_houses_is_foreseen_across_a_restart():
+    loop = build_loop(200, CONDITIONS["field"])
+    loop.run(360)
+    loop.run(500, Dispatch(target_kw=0.7 * loop.plant.baseline_kw))
+    before, after = Script(a=loop.controller.status().model_dump()), Script({"a": math.inf})
+    before.step(0)
+    after.coordinator.sites.recall(before.coordinator.sites.baselines(50, 0), 50)
+    errors_kw, swings_kw = [], []
+    for _ in range(15):
+        after.step(100)
+        loop.plant.advance(loop.time_s + after.now_s)
+        errors_kw.append(abs(after.status.power_kw - loop.plant.power_kw))
+        swings_kw.append(abs(after.status.baseline_kw - loop.plant.power_kw))
+    assert sum(errors_kw) < 0.7 * sum(swings_kw)
 
 
 def test_a_last_will_moves_the_share_without_waiting_for_a_dispatch():
@@ -132,12 +150,14 @@ def test_a_gateway_that_takes_no_orders_is_counted_and_promises_nothing(mode):
 
 def test_the_baseline_holds_for_300_s_under_dispatch():
     script, baselines = Script(a=status(), b=status()), []
-    for count in range(400):
+    for count in range(80):
         script.says["a"] = status(200 + count / 10)
-        assert sum(script.step(regulation_kw=5).values()) == approx(script.status.baseline_kw + 5)
+        assert sum(script.step(10, regulation_kw=5).values()) == approx(
+            script.status.baseline_kw + 5
+        )
         baselines.append(script.status.baseline_kw)
     changes = np.flatnonzero(np.diff(baselines))
-    assert len(changes) == 2 and 2 * np.diff(changes).min() >= 300
+    assert len(changes) == 2 and 10 * np.diff(changes).min() >= 300
 
 
 def test_a_restart_waits_for_every_gateway_before_it_gives_orders():
@@ -151,7 +171,7 @@ def test_a_restart_waits_for_every_gateway_before_it_gives_orders():
 def test_a_restart_recalls_the_baseline_of_a_gateway_that_stays_silent():
     before, after = Script(dead=status(300), b=status()), Script({"dead": math.inf}, b=status())
     before.step()
-    after.coordinator.sites.recall(before.coordinator.sites.baselines())
+    after.coordinator.sites.recall(before.coordinator.sites.baselines(2, 0), 0)
     assert after.step(16, target_kw=540) == approx({"b": 240})
 
 
