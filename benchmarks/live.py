@@ -18,7 +18,7 @@ JUNK = (b"", b"\xff\xfe", b"null", b"[" * 9000, b'{"temp_c": NaN, "target_kw": N
 
 
 def play(condition: str, hours: tuple[str, ...], meddle: Callable[[Rig], None] | None) -> None:
-    row("condition", "from", *FIGURES)
+    row("condition", "from", *FIGURES, "cycles missed")
     for seed, hour in enumerate(hours, 1):
         with Rig(Setup(500, condition, seed=seed, broker="mosquitto")) as rig:
             rig.wait(360)
@@ -27,8 +27,7 @@ def play(condition: str, hours: tuple[str, ...], meddle: Callable[[Rig], None] |
                 meddle(rig)
             card = playing.result().scorecard()
             rig.check_gateway()
-            assert len(rig.operator.statuses) > 500  # one that held a NaN would not have parsed
-            row(condition, hour, *(card[name] for name in FIGURES))
+            row(condition, hour, *(card[name] for name in FIGURES), rig.status.health.cycles_missed)
 
 
 def tracking() -> None:

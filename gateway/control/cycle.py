@@ -31,11 +31,12 @@ class Controller:
         ambient_c: float,
         *,
         slack_s: float = 2.0,
+        transit_s: float = 0.0,
         chooser: Chooser | None = None,
     ) -> None:
         self.settings = settings
         self.fleet = Fleet(units, settings, now_s, ambient_c)
-        self.target = Target(settings.lead and settings.strategy != "paper")
+        self.target = Target(settings.lead and settings.strategy != "paper", transit_s)
         self.held: dict[str, Bools] = {}  # reasons, from outside, to leave units alone
         self.suspended = False
         self.overloaded = False  # readings are late, so nothing is dispatched

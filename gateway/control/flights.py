@@ -77,7 +77,8 @@ class Flights:
         trusted = (self.misses[unit] == 0) & ~changes.lost_track
         delay_s = np.maximum(changes.when_s - self.first_s[unit], 0)
         self.delivery.note_delays(delay_s[done & trusted])
-        lost = failed | (delay_s > self.delivery.deadline_s)
+        # What is only a little late was not lost: a retry could not have landed so soon.
+        lost = failed | (delay_s > self.delivery.deadline_s + 0.7 * self.delivery.delay_s)
         settled = (done | failed) & trusted
         self.delivery.note_outcomes(
             lost[settled], self.copies[unit[settled]], changes.doubt_s[settled] > 1

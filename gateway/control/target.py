@@ -23,13 +23,16 @@ class Aim(NamedTuple):
 
 
 class Target:
-    """Idle, tracking a dispatch, or releasing the fleet after one."""
+    """Idle, tracking a dispatch, or releasing the fleet after one.
 
-    def __init__(self, lead: bool) -> None:
+    `transit_s` is the part of the measured delay that a confirmation spends on its way back.
+    """
+
+    def __init__(self, lead: bool, transit_s: float) -> None:
         self.mode: Mode = "idle"
         self.baseline_kw = 0.0
         self.target_kw: float | None = None
-        self._leads = lead
+        self._leads, self._transit_s = lead, transit_s
         self.lead = Lead()
         self._dispatch: Dispatch | None = None
         self._lapses_s = self._baseline_s = self._released_s = self._strayed_s = -np.inf
@@ -59,7 +62,7 @@ class Target:
             delivery = image.fleet.flights.delivery
             if self._leads and delivery.measured:
                 reach_kw = max(dispatch.capacity_kw or np.inf, abs(asked_kw))
-                ahead_kw = self.lead.ahead(now_s, lead_s(delivery.delay_s))
+                ahead_kw = self.lead.ahead(now_s, lead_s(delivery.delay_s - self._transit_s))
                 asked_kw = min(max(ahead_kw, -reach_kw), reach_kw)
             return Aim(origin_kw + asked_kw, origin_kw + asked_kw)
         self.target_kw = None

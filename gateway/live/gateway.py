@@ -26,6 +26,7 @@ from gateway.upstream.messages import Health, Status
 from gateway.upstream.mqtt import Uplink
 
 JITTER_REAL_S = 0.1  # of sockets and schedulers; it grows with the clock's speed
+TRANSIT_REAL_S = 0.012  # from a thermostat through the broker into a cycle
 BEHIND_S = 20.0  # readings this late are not acted on
 AMBIENT_KEEPS_S = 3600.0
 
@@ -171,6 +172,7 @@ class Gateway:
             clock.now_s(),
             ambient_c,
             slack_s=2 + JITTER_REAL_S * clock.speed,
+            transit_s=TRANSIT_REAL_S * clock.speed,
             chooser=self._chooser,
         )
         self.audit = Audit(journal, clock, self.controller, config.journal)

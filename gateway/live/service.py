@@ -5,6 +5,7 @@ import gc
 import importlib
 import logging
 import signal
+import sys
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def run_gateway(config_path: str | Path, controller: Chooser | None = None) -> N
             asyncio.get_running_loop().add_signal_handler(number, event.set)
         await serve(read_config(config_path), stop, reload, controller)
 
+    sys.setswitchinterval(0.001)  # a dispatch must not wait long for another thread
     asyncio.run(main())
 
 
