@@ -52,6 +52,16 @@ async def test_a_burst_arrives_whole_and_in_order(thermogate_broker):
     assert [int(payload) for _, payload in mqtt.heard] == list(range(3000))
 
 
+async def test_messages_of_every_length_arrive_whole(thermogate_broker):
+    payloads = [b"x" * size for size in (0, 123, 124, 16379, 16380, 70_000, 900_000, 1)]
+    async with client(thermogate_broker.url, "é") as mqtt:
+        await until(mqtt.up.is_set)
+        for payload in payloads:
+            mqtt.publish("é", payload)
+        await until(lambda: len(mqtt.heard) == len(payloads))
+    assert mqtt.heard == [("é", payload) for payload in payloads]
+
+
 async def test_a_bug_in_a_handler_ends_the_task(thermogate_broker):
     mqtt = Mqtt(MqttConfig(url=thermogate_broker.url), "bug", lambda *_: 1 / 0, ["a"])
     task = asyncio.create_task(mqtt.run())

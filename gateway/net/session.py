@@ -1,0 +1,196 @@
+"""One connected MQTT client on the event loop.
+
+paho does the protocol. We subscribe only at QoS 0, where a message needs no answer, so those are
+cut out of the stream here: through paho each would cost more than all else that is done with it.
+"""
+
+import asyncio
+import socket
+import ssl
+from collections.abc import Callable
+from typing import Any, cast
+
+import paho.mqtt.client as paho
+
+from gateway.net.clock import real_s
+
+Handler = Callable[[str, bytes, bool], None]  # topic, payload, retained
+
+BATCH_BYTES = 65536  # for each turn of the event loop, so that nothing else starves
+FILTERS_PER_PACKET = 200
+PUBLISH_AT_QOS_0 = 0x30
+
+
+class FedClient(paho.Client):
+    """Reads the packets that it is fed, where paho would read its socket."""
+
+    _fed = b""
+
+    def feed(self, packet: bytearray) -> None:
+        self._fed = bytes(packet)
+        self.loop_read()
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if not self._fed:
+            raise BlockingIOError
+        data, self._fed = self._fed[:bufsize], self._fed[bufsize:]
+        return data
+
+
+class Session:
+    """`ended` gets the reason for the end, or a handler's bug."""
+
+    def __init__(self, client: FedClient, on_message: Handler, gather_s: float) -> None:
+        self._loop = asyncio.get_running_loop()
+        self.ended: asyncio.Future[str] = self._loop.create_future()
+        self.accepted = self.backlog = False
+        self.drained_s = real_s()
+        self._client, self._on_message, self._gather_s = client, on_message, gather_s
+        self._waiting: dict[int, asyncio.Future[bool]] = {}  # by message id; 0 is the CONNACK
+        self._buffer = bytearray()
+        if client.socket() is None:
+            raise ConnectionError("the broker closed the connection")
+        self._socket = cast(socket.socket, client.socket())
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._fd: int = self._socket.fileno()
+        client.on_connect = self._connected
+        client.on_subscribe = self._subscribed
+        client.on_publish = lambda _client, _data, mid, _code, _extra: self._settle(mid)
+        client.on_socket_close = lambda *_: self._end("the connection was lost")
+        self._loop.add_reader(self._fd, self._read)
+        self._tick()
+
+    def publish(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> int:
+        mid = self._client.publish(topic, payload, qos, retain).mid
+        if self._client.want_write():
+            self._write_later()
+        return mid
+
+    def subscribe(self, filters: list[str]) -> list[int]:
+        mids = [
+            self._client.subscribe([(name, 0) for name in filters[i : i + FILTERS_PER_PACKET]])[1]
+            for i in range(0, len(filters), FILTERS_PER_PACKET)
+        ]
+        self._write_later()
+        return [mid for mid in mids[-1:] if mid]  # answers come in order
+
+    async def acknowledged(self, mid: int) -> bool:
+        if self.ended.done():
+            return False
+        self._waiting[mid] = self._loop.create_future()
+        return await self._waiting[mid]
+
+    def close(self) -> None:
+        if not self.ended.done():
+            self._end("closed")
+            self._client.disconnect()
+        self._socket.close()
+
+    def _read(self) -> None:
+        if self.ended.done():
+            return
+        buffer, size = self._buffer, len(self._buffer)
+        closed = None
+        try:
+            while len(buffer) < size + BATCH_BYTES and not closed:
+                buffer += (data := self._socket.recv(BATCH_BYTES))
+                closed = None if data else "the connection was lost"
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            pass
+        except OSError as error:
+            closed = f"the connection was lost: {error}"
+        self.backlog = len(buffer) >= size + BATCH_BYTES
+        try:
+            count = self._take_packets()
+        except Exception as error:  # noqa: BLE001 - raised again by the task that awaits `ended`
+            self._end(error)
+        if closed:
+            self._end(closed)
+        if self.ended.done():
+            return
+        if self.backlog:
+            self._pause(0)
+        else:
+            self.drained_s = real_s()
+            if self._gather_s and count > 1:
+                self._pause(self._gather_s)
+        if self._client.want_write():
+            self._write_later()
+
+    def _take_packets(self) -> int:
+        """Hand on each whole packet in the buffer, and say how many there were."""
+        buffer, on_message, at, count = self._buffer, self._on_message, 0, 0
+        size = len(buffer)
+        while at + 1 < size:
+            length, body = buffer[at + 1] & 127, at + 2
+            while buffer[body - 1] > 127:  # the length has seven bits in each of up to four bytes
+                if body - at > 4:
+                    self._end("the broker does not speak MQTT")
+                if body == size or body - at > 4:
+                    length = size
+                    break
+                length |= (buffer[body] & 127) << 7 * (body - at - 1)
+                body += 1
+            if (end := body + length) > size:
+                break
+            if buffer[at] & 0xF6 == PUBLISH_AT_QOS_0 and length >= 2:
+                payload = body + 2 + (buffer[body] << 8 | buffer[body + 1])
+                topic = buffer[body + 2 : payload].decode(errors="replace")
+                on_message(topic, bytes(buffer[payload:end]), buffer[at] & 1 == 1)
+            else:
+                self._client.feed(buffer[at:end])
+            at, count = end, count + 1
+        del buffer[:at]
+        return count
+
+    def _pause(self, span_s: float) -> None:
+        self._loop.remove_reader(self._fd)
+        self._loop.call_later(span_s, self._resume)
+
+    def _resume(self) -> None:
+        if not self.ended.done():
+            self._loop.add_reader(self._fd, self._read)
+            self._read()
+
+    def _write_later(self) -> None:
+        if not self.ended.done():
+            self._loop.add_writer(self._fd, self._write)
+
+    def _write(self) -> None:
+        self._client.loop_write()
+        if not self.ended.done() and not self._client.want_write():
+            self._loop.remove_writer(self._fd)
+
+    def _tick(self) -> None:
+        if not self.ended.done():
+            self._client.loop_misc()
+            self._write_later()
+            self._loop.call_later(0.5, self._tick)
+
+    def _connected(self, _client: paho.Client, _data: None, _flags: Any, code: Any, _: Any) -> None:
+        self.accepted = not code.is_failure
+        if code.is_failure:
+            self._end(f"refused: {code}")
+        self._settle(0)
+
+    def _subscribed(self, _client: paho.Client, _data: None, mid: int, codes: Any, _: Any) -> None:
+        if any(code.is_failure for code in codes):
+            self._end("a subscription was refused")
+        self._settle(mid)
+
+    def _settle(self, mid: int, result: bool = True) -> None:
+        if (waiter := self._waiting.pop(mid, None)) and not waiter.done():
+            waiter.set_result(result)
+
+    def _end(self, cause: str | Exception) -> None:
+        if self.ended.done():
+            return
+        self._loop.remove_reader(self._fd)
+        self._loop.remove_writer(self._fd)
+        if isinstance(cause, str):
+            self.ended.set_result(cause)
+        else:
+            self.ended.set_exception(RuntimeError(f"handling a message failed: {cause!r}"))
+            self.ended.exception().__cause__ = cause  # type: ignore[union-attr]
+        for mid in list(self._waiting):
+            self._settle(mid, False)
