@@ -78,16 +78,16 @@ def compare() -> None:
 
 
 def bids() -> None:
-    """Score, plain and ours, against the bid: `field`, half an hour from each of three times."""
+    """Score, plain and ours, against the bid: `field`, half an hour from each of two times."""
     for bid in (0.1, 0.2, 0.3, 0.5, 0.7, 1.0):
-        both = [summary(runs(FIELD, HOURS[::2], bid=bid, settings=s)) for s in (PLAIN, None)]
+        both = [summary(runs(FIELD, HOURS[2:4], bid=bid, settings=s)) for s in (PLAIN, None)]
         row(bid, *(found["score"] for found in both), sum(found["short_cycles"] for found in both))
 
 
 def sizes() -> None:
     """The same against the size of the fleet, at 30%."""
     for units in (20, 50, 100, 500, 2000, 5000):
-        both = [summary(runs(FIELD, HOURS[::2], units=units, settings=s)) for s in (PLAIN, None)]
+        both = [summary(runs(FIELD, HOURS[2:4], units=units, settings=s)) for s in (PLAIN, None)]
         row(
             units, *(found["score"] for found in both), sum(found["short_cycles"] for found in both)
         )
@@ -98,7 +98,7 @@ def clusters() -> None:
     for name, bid in ("paper", 0.3), ("paper", 0.7), ("field", 0.3), ("field", 0.7):
         for by in ("stack", "cluster"):
             settings = Settings(dispatch_by=by)
-            found = summary(runs(CONDITIONS[name], HOURS[::2], bid=bid, settings=settings))
+            found = summary(runs(CONDITIONS[name], HOURS[2:4], bid=bid, settings=settings))
             row(name, bid, by, found["score"], found["starts"], found["short_cycles"])
 
 

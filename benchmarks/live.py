@@ -11,15 +11,15 @@ from common import main, memory_mb, regd, row
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.rig import Rig, Setup
 
-HOURS = ("03:00", "10:00", "15:00", "20:00")
+HOURS = ("10:00", "15:00")
 FIGURES = ("score", "short_cycles", "out_of_band_c", "soc_error")
 JUNK = (b"", b"\xff\xfe", b"null", b"[" * 9000, b'{"temp_c": NaN, "target_kw": NaN}', b"x" * 70000,
         b'{"temp_c": 1e999, "compressor": "on"}', b'{"temp_c": "hot", "signal": 1}')  # fmt: skip
 
 
-def play(condition: str, hours: tuple[str, ...], meddle: Callable[[Rig], None] | None) -> None:
+def play(condition: str, meddle: Callable[[Rig], None] | None) -> None:
     row("condition", "from", *FIGURES, "cycles missed")
-    for seed, hour in enumerate(hours, 1):
+    for seed, hour in enumerate(HOURS, 1):
         with Rig(Setup(500, condition, seed=seed, broker="mosquitto")) as rig:
             rig.wait(360)
             playing = rig.play(regd(hour, 30), 0.3 * rig.baseline_kw)
@@ -33,7 +33,7 @@ def play(condition: str, hours: tuple[str, ...], meddle: Callable[[Rig], None] |
 def tracking() -> None:
     """500 units, RegD at 30% of baseline."""
     for condition in ("paper", "field"):
-        play(condition, HOURS, None)
+        play(condition, None)
 
 
 def crash() -> None:
@@ -45,7 +45,7 @@ def crash() -> None:
         rig.gateway.start()
         rig.wait(250)
 
-    play("field", HOURS[1:3], meddle)
+    play("field", meddle)
 
 
 def outage() -> None:
@@ -58,7 +58,7 @@ def outage() -> None:
         rig.broker.start()
         rig.wait(370)
 
-    play("field", HOURS[1:3], meddle)
+    play("field", meddle)
 
 
 def garbage() -> None:
@@ -72,7 +72,7 @@ def garbage() -> None:
             rig.publish(topic, payload)
         rig.wait(2)
 
-    play("field", HOURS[1:3], meddle)
+    play("field", meddle)
 
 
 def week() -> None:

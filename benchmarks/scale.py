@@ -18,7 +18,7 @@ from gateway.files.signal import synthetic_signal
 from gateway.testbed.rig import Rig, Setup
 from gateway.testbed.rig_parts import Program
 
-WARM_S, MEASURE_S = 30, 150
+WARM_S, MEASURE_S = 20, 90
 
 
 def first_command_ms(rig: Rig) -> float:

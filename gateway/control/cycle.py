@@ -32,6 +32,7 @@ class Controller:
         *,
         slack_s: float = 2.0,
         transit_s: float = 0.0,
+        defers: bool = False,
         chooser: Chooser | None = None,
     ) -> None:
         self.settings = settings
@@ -41,6 +42,7 @@ class Controller:
         self.suspended = False
         self.overloaded = False  # readings are late, so nothing is dispatched
         self.began_s, self._slack_s, self._chooser = now_s, slack_s, chooser
+        self._defers = defers  # the caller runs `fleet.tend` between cycles
         self._shortfall_kw = 0.0
         self._freeze(now_s)
         self.survey = self.surveyor()()
@@ -65,6 +67,8 @@ class Controller:
         if "no_link" in self.held:
             self.fleet.blind_s[self.held["no_link"]] = now_s
         self.fleet.ingest(readings, now_s)
+        while not self._defers and self.fleet.tend(now_s):
+            pass
         self._freeze(now_s)
         image = self.image
         if flights.tries.any():

@@ -47,11 +47,18 @@ class Fleet:
             self._ingest(readings)
         rooms.catch_up(now_s, self.ambient_c)
         self.flights.age(now_s, self.units.polled)
+
+    def tend(self, now_s: float) -> bool:
+        """Do a piece of the work that a cycle need not wait for. Returns whether there is more."""
+        rooms = self.rooms
+        if rooms.catch_up(now_s, self.ambient_c):
+            return True
         # The shared prior matters most, and moves most, in the first minutes.
         if now_s - self._pooled_s >= min(10 + (now_s - self._began_s) / 30, 300):
             self._pooled_s = now_s
             faulty = rooms.sensors.frozen | rooms.machines.astray
             rooms.thermal.pool(rooms.cooling & ~faulty)
+        return False
 
     def _ingest(self, readings: Readings) -> None:
         news, taken_s = self.order.sift(readings)

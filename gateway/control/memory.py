@@ -113,7 +113,8 @@ def carry_over(old: Controller, new: Controller) -> None:
     """Move everything to the controller of a new roster."""
     unit = indices(old.fleet.units.ids, {name: i for i, name in enumerate(new.fleet.units.ids)})
     old.fleet.rooms.hurry(slice(None))
-    old.fleet.rooms.catch_up(old.image.now_s, old.fleet.ambient_c)
+    while old.fleet.tend(old.image.now_s):
+        pass
     restore_shared(new, copy_shared(old))
     for names in (TIMING, LEARNED):
         restore_units(new, unit, copy_units(old, names, slice(None)))

@@ -63,17 +63,18 @@ class Rooms:
         """Take in these units' readings in this cycle."""
         self._due_s, self._rested_s[unit] = -np.inf, -np.inf
 
-    def catch_up(self, now_s: float, ambient_c: float) -> None:
+    def catch_up(self, now_s: float, ambient_c: float) -> bool:
+        """Take in one block of what is due. Returns whether more is."""
         waiting = np.flatnonzero(~np.isnan(self._heard_s) & (self._rested_s <= now_s))
-        if now_s < self._due_s and len(waiting) < BATCH_UNITS:
-            return
-        self._rested_s[waiting] = now_s + self._rest_s
-        for first in range(0, len(waiting), BLOCK):
-            unit = waiting[first : first + BLOCK]
-            self._see_switches(unit[~np.isnan(self._switch_s[unit])], ambient_c)
-            self._see_readings(unit, ambient_c)
-            self._heard_s[unit] = self._temp_c[unit] = self._switch_s[unit] = np.nan
-            self._due_s = now_s + BATCH_S
+        if not len(waiting) or (now_s < self._due_s and len(waiting) < BATCH_UNITS):
+            return False
+        unit, more = waiting[:BLOCK], len(waiting) > BLOCK
+        self._see_switches(unit[~np.isnan(self._switch_s[unit])], ambient_c)
+        self._see_readings(unit, ambient_c)
+        self._heard_s[unit] = self._temp_c[unit] = self._switch_s[unit] = np.nan
+        self._rested_s[unit] = now_s + self._rest_s
+        self._due_s = -np.inf if more else now_s + BATCH_S
+        return more
 
     def _see_switches(self, unit: Ints, ambient_c: float) -> None:
         thermal, was = self.thermal, self._was[unit]

@@ -55,6 +55,7 @@ class Gateway:
         self._broker, self._chooser = broker, chooser
         self._dispatch: Dispatch | None = None
         self._table: Mapping[str, NDArray[Any]] | None = None
+        self._cycled = asyncio.Event()
         self._trusts_from_s = self._notified_s = 0.0
         now_s = self.clock.now_s()
         ambient = journal.recall("gateway").get("ambient")
@@ -135,6 +136,14 @@ class Gateway:
         if self.config.meter and (meter_kw := devices.take_meter()) is not None:
             controller.see_meter(now_s, meter_kw, self.config.meter.covers == "fleet")
         self._table = None
+        self._cycled.set()
+
+    async def tend(self) -> None:
+        """Until cancelled: between cycles, bring the filters up to date a block at a time."""
+        while await self._cycled.wait():
+            self._cycled.clear()
+            while self.controller.fleet.tend(self.controller.image.now_s):  # noqa: ASYNC110
+                await asyncio.sleep(0)
 
     def report(self) -> None:
         self.status = self._status()
@@ -173,6 +182,7 @@ class Gateway:
             ambient_c,
             slack_s=2 + JITTER_REAL_S * clock.speed,
             transit_s=TRANSIT_REAL_S * clock.speed,
+            defers=True,
             chooser=self._chooser,
         )
         self.audit = Audit(journal, clock, self.controller, config.journal)

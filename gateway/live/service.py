@@ -51,6 +51,7 @@ async def serve(
         tasks.start("upstream", gateway.uplink.mqtt.run())
         tasks.start("cycle", gateway.pace.run(gateway.cycle, gateway.report))
         tasks.start("history", gateway.uplink.replay())
+        tasks.start("filters", gateway.tend())
         tasks.start("survey", gateway.survey())
         tasks.start("reload", _reload(gateway, tasks, reload))
         tasks.start("http", _serve_http(gateway))

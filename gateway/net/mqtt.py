@@ -53,14 +53,14 @@ class Mqtt:
         """At most once. False if the link is down, in which case the message is dropped."""
         if self._session is None or not self.up.is_set():
             return False
-        self._session.publish(topic, payload, 0, retain)
+        self._session.publish(topic, payload, retain)
         return True
 
     async def deliver(self, topic: str, payload: bytes | str, *, retain: bool = False) -> bool:
         """At least once. True when the broker has acknowledged it."""
         if (session := self._session) is None or not self.up.is_set():
             return False
-        return await session.acknowledged(session.publish(topic, payload, 1, retain))
+        return await session.acknowledged(session.deliver(topic, payload, retain))
 
     def subscribe(self, filters: Iterable[str]) -> None:
         """Add filters, now and on every later connection."""
@@ -117,7 +117,7 @@ class Mqtt:
                 self.up.set()
                 if self._online_topic:
                     # At QoS 1 a NATS cluster would hold the link up while it elects a leader.
-                    session.publish(self._online_topic, "true", 0, True)
+                    session.publish(self._online_topic, "true", retain=True)
                 if self._on_connect:
                     self._on_connect()
             return await asyncio.shield(session.ended)

@@ -1,7 +1,7 @@
 """One connected MQTT client on the event loop.
 
-paho does the protocol. We subscribe only at QoS 0, where a message needs no answer, so those are
-cut out of the stream here: through paho each would cost more than all else that is done with it.
+paho does the protocol. A message at QoS 0 needs no answer, so those are framed here, both ways:
+through paho each would cost more than all else that is done with it.
 """
 
 import asyncio
@@ -18,6 +18,7 @@ Handler = Callable[[str, bytes, bool], None]  # topic, payload, retained
 
 BATCH_BYTES = 65536  # for each turn of the event loop, so that nothing else starves
 FILTERS_PER_PACKET = 200
+PROMPT_MESSAGES = 16
 PUBLISH_AT_QOS_0 = 0x30
 
 
@@ -29,6 +30,10 @@ class FedClient(paho.Client):
     def feed(self, packet: bytearray) -> None:
         self._fed = bytes(packet)
         self.loop_read()
+
+    def send_framed(self, packets: bytearray) -> None:
+        """Queue whole packets behind paho's own, as a kind that it does nothing about."""
+        self._packet_queue(paho.PINGRESP, bytes(packets), 0, 0)
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if not self._fed:
@@ -47,7 +52,7 @@ class Session:
         self.drained_s = real_s()
         self._client, self._on_message, self._gather_s = client, on_message, gather_s
         self._waiting: dict[int, asyncio.Future[bool]] = {}  # by message id; 0 is the CONNACK
-        self._buffer = bytearray()
+        self._buffer, self._out, self._burst = bytearray(), bytearray(), 0
         if client.socket() is None:
             raise ConnectionError("the broker closed the connection")
         self._socket = cast(socket.socket, client.socket())
@@ -60,8 +65,25 @@ class Session:
         self._loop.add_reader(self._fd, self._read)
         self._tick()
 
-    def publish(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> int:
-        mid = self._client.publish(topic, payload, qos, retain).mid
+    def publish(self, topic: str, payload: bytes | str, retain: bool) -> None:
+        """At QoS 0. The first few in a turn of the event loop leave at once, the rest in bulk."""
+        name, data = topic.encode(), payload.encode() if isinstance(payload, str) else payload
+        out, length = self._out, 2 + len(name) + len(data)
+        out.append(PUBLISH_AT_QOS_0 | retain)
+        while length > 127:
+            out.append(length & 127 | 128)
+            length >>= 7
+        out += b"".join((length.to_bytes(), len(name).to_bytes(2), name, data))
+        self._burst += 1
+        if self._burst == 1:
+            self._loop.call_soon(self._end_burst)
+        if self._burst <= PROMPT_MESSAGES or len(out) > BATCH_BYTES / 8:
+            self._flush()
+
+    def deliver(self, topic: str, payload: bytes | str, retain: bool) -> int:
+        """At QoS 1. Returns the id to wait for."""
+        self._flush()
+        mid = self._client.publish(topic, payload, 1, retain).mid
         if self._client.want_write():
             self._write_later()
         return mid
@@ -81,10 +103,22 @@ class Session:
         return await self._waiting[mid]
 
     def close(self) -> None:
+        self._flush()
         if not self.ended.done():
             self._end("closed")
             self._client.disconnect()
         self._socket.close()
+
+    def _end_burst(self) -> None:
+        self._burst = 0
+        self._flush()
+
+    def _flush(self) -> None:
+        if self._out and not self.ended.done():
+            self._client.send_framed(self._out)
+            if self._client.want_write():
+                self._write_later()
+        self._out.clear()
 
     def _read(self) -> None:
         if self.ended.done():
