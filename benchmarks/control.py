@@ -174,8 +174,8 @@ def plain_stack_s(plant: Plant, targets_kw: list[float], whole_plant: bool) -> f
 
 
 def cost() -> None:
-    """CPU seconds to simulate 1,000 units for a day under `field`, and two baselines."""
-    signal, loop, began_s = synthetic_signal(1440, 1), build_loop(1000, FIELD), time.process_time()
+    """CPU seconds to simulate 1,000 units for four hours under `field`, and two baselines."""
+    signal, loop, began_s = synthetic_signal(240, 1), build_loop(1000, FIELD), time.process_time()
     baseline_kw = loop.plant.baseline_kw
     follow(loop, signal, 0.3 * baseline_kw).scorecard()
     ours_s = time.process_time() - began_s

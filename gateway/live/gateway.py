@@ -27,7 +27,7 @@ from gateway.upstream.mqtt import Uplink
 
 JITTER_REAL_S = 0.1  # of sockets and schedulers; it grows with the clock's speed
 TRANSIT_REAL_S = 0.012  # from a thermostat through the broker into a cycle
-BEHIND_S = 20.0  # readings this late are not acted on
+BEHIND_S, BEHIND_REAL_S = 20.0, 3.0  # readings that are late by either are not acted on
 AMBIENT_KEEPS_S = 3600.0
 
 log = logging.getLogger(__name__)
@@ -128,7 +128,7 @@ class Gateway:
         # After a pause of the whole process, what has piled up in the sockets is read first.
         if real_s() - self.pace.ticked_s > max(3 * self.pace.period_s, BEHIND_S / self.clock.speed):
             self._trusts_from_s = real_s() + JITTER_REAL_S
-        behind = devices.behind_s * self.clock.speed > BEHIND_S
+        behind = devices.behind_s > min(BEHIND_S / self.clock.speed, BEHIND_REAL_S)
         controller.overloaded = behind or real_s() < self._trusts_from_s
         controller.held = {"opted_out": self._opted_out, **devices.held}
         commands = controller.step(devices.freeze(), now_s)
