@@ -50,9 +50,8 @@ class Run:
     @property
     def starts(self) -> int:
         """Compressor starts while the signal ran."""
-        return sum(
-            s.on and self.time_s[0] <= s.time_s <= self.time_s[-1] for s in self.log.switches
-        )
+        first_s, last_s = self.time_s[[0, -1]].tolist()
+        return sum(s.on and first_s <= s.time_s <= last_s for s in self.log.switches)
 
     def scorecard(self) -> dict[str, Any]:
         """The figures of the run, as plain values."""
