@@ -11,6 +11,7 @@ from gateway.devices.address import ModbusAddress, mqtt_variables
 from gateway.devices.profile import VERSION, Item, Message, Profile, Publish, Register
 from gateway.errors import InputError
 from gateway.files.config.reader import problems, read_toml
+from gateway.files.config.spelling import respelled
 from gateway.files.text import shown
 
 SHIPPED = Path(__file__).parent / "profiles"
@@ -65,7 +66,7 @@ class Catalog:
 
     def _table(self, path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
         file = read_toml(path, _File, VERSION)
-        table = file.model_extra or {}
+        table: dict[str, Any] = respelled(file.model_extra or {}, Profile)
         if file.extends is None:
             return table
         name = file.extends.lower()

@@ -1,6 +1,7 @@
 """The roster: one row for each unit of the fleet."""
 
 import difflib
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -38,6 +39,9 @@ _FAHRENHEIT: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
 _KNOWN = (*COLUMNS, *(name for name, _ in _FAHRENHEIT.values()))
 _UNIT = re.compile(r"_(c|f|k|w|kw|s|ms|secs?|seconds|m|mins?|minutes|h)$")
 _NOT_IN_TOPIC = re.compile(r"[+#\x00-\x1f\x7f-\x9f]")
+_THOUSANDS = re.compile(r"[1-9][.,]\d{3}")
+
+log = logging.getLogger(__name__)
 
 Check = Callable[[str, str], str | None]
 
@@ -68,6 +72,11 @@ def read_roster(
     profiles = tuple(sys.intern(name.lower()) for name in table.text(table.find("profile")))
     given = table.text(table.find("address"))
     _check_ids(table, ids)
+    if (
+        ids[-1].lower().rstrip(":") in ("total", "totals", "grand total", "sum")
+        and not profiles[-1]
+    ):
+        table.refuse(len(ids) - 1, "looks like a row of totals: delete it")
     _check_addresses(table, ids, profiles, given, need_profile, check)
     values = {name: _values(table, name) for name in DEFAULTS}
     column = table.find("opt_out")
@@ -108,19 +117,27 @@ def _check_header(table: Table, need_profile: bool) -> None:
         table.refuse(None, "needs the column profile")
     absent = [name for name in _KNOWN if name not in table.names]
     for name, header in zip(table.names, table.header, strict=False):
-        if name and name not in _KNOWN and (meant := _meant(name, absent)):
+        if not name or name in _KNOWN:
+            continue
+        if meant := _meant(name, absent):
             table.refuse(None, f"unknown column {shown(header)}: did you mean {meant}?")
+        elif _UNIT.search(name):
+            log.warning(
+                "%s: the column %s is not a roster's, and is ignored", table.path, shown(header)
+            )
 
 
 def _meant(name: str, absent: list[str]) -> str | None:
     """The column that this one is probably a slip for: its unit, two letters or a few are wrong."""
-    stem = _UNIT.sub("", name)
-    near = [
-        known for known in absent if stem == _UNIT.sub("", known) or sorted(name) == sorted(known)
-    ]
+    stem = _stem(name)
+    near = [known for known in absent if stem == _stem(known) or sorted(name) == sorted(known)]
     near += difflib.get_close_matches(name, absent, 1, 0.83)
     near += difflib.get_close_matches(name, _KNOWN, 1, 0.9)
     return near[0] if near else None
+
+
+def _stem(name: str) -> str:
+    return _UNIT.sub("", name).replace("_", "")
 
 
 def _check_ids(table: Table, ids: list[str]) -> None:
@@ -143,6 +160,7 @@ def _check_addresses(
     check: Check | None,
 ) -> None:
     seen: dict[str, int] = {}
+    unseen: list[tuple[int, str]] = []
     need_cell = need_profile and "profile" in table.names
     for index, (id_, profile, own) in enumerate(zip(ids, profiles, given, strict=True)):
         if need_cell and not profile:
@@ -163,16 +181,26 @@ def _check_addresses(
             table.refuse(index, f"address {shown(address)} holds {kind} {bad[0]!r}{hint}")
         elif check and profile and (problem := check(profile, address)):
             table.refuse(index, problem)
+        elif not address.isprintable():
+            unseen.append((table.rows[index], shown(address)))
+    if unseen:
+        log.warning(
+            "%s row %d: address %s holds an invisible character, which the device's name must "
+            "have too (rows like it: %d)",
+            table.path,
+            *unseen[0],
+            len(unseen),
+        )
 
 
 def _device(address: str) -> str:
     """An address without what can differ between two spellings of one Modbus device."""
-    if not address.startswith("modbus"):
+    if address[:7].lower() != "modbus-" or "://" not in address:
         return address
     link, _, query = address.partition("?")
     unit = re.search(r"(?:^|&)unit=0*(\d+)", query)
     link = link if ":///" in link else link.lower().rstrip("/").removesuffix(":502")
-    return f"{link}?{unit[1] if unit else query}"
+    return f"{link}?{unit[1] if unit else 1}"
 
 
 def _values(table: Table, name: str) -> Floats:
@@ -196,6 +224,11 @@ def _values(table: Table, name: str) -> Floats:
         elif spelled == "rated_kw":
             table.refuse_cells(raw > high, column, f"is above {high:g} kW: is it in watts?")
             wrong &= raw < high
+        elif spelled.endswith("_s") and (short := raw < 10).any():  # 1.2 s would protect nothing
+            short &= [bool(_THOUSANDS.fullmatch(cell)) for cell in table.cells[column]]
+            table.refuse_cells(
+                short, column, "could be thousands: write whole seconds, digits only"
+            )
         table.refuse_cells(wrong, column, f"is outside the range of {name}, {low:g} to {high:g}")
         table.refuse_cells(np.abs(new - values) > 0.06, column, f"disagrees with {name}: give one")
         values = np.where(np.isnan(values), new, values)

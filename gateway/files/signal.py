@@ -98,7 +98,7 @@ def read_signal(
     table = open_table(path, _find_header, "a column of times and a column of values", names)
     clock = times.time_columns(table) or [_clock(table.first_row) or 0]
     others = [c for c in range(len(table.names)) if c not in clock]
-    days = _days(table.header)
+    days = _days([times.spelled_date(cell) for cell in table.header])
     column = _day_column(table, days, day) if days else _value_column(table, others, sheet, names)
     if sheet and not {table.sheet.lower(), table.names[column]} & {*names, column_name(name)}:
         raise table.error(f"has no sheet or column {shown(sheet)}")

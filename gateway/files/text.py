@@ -61,7 +61,8 @@ def decode(content: bytes, path: str | Path) -> str:
         text = _from_code_page(content, path, error.start)
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    # Files that were joined end to end have a byte-order mark at each start.
+    return text.lstrip("\ufeff").replace("\n\ufeff", "\n").rstrip("\x1a")
 
 
 def shown(text: str, limit: int = 60) -> str:
@@ -83,7 +84,10 @@ def _marked_encoding(content: bytes) -> str | None:
 def _from_code_page(content: bytes, path: str | Path, at: int) -> str:
     line = content.count(b"\n", 0, at) + 1
     if _UTF8_LETTER.search(content) and b"\0" not in content:
-        raise InputError(f"{path}: line {line} is not UTF-8, as the rest is: correct that line")
+        raise InputError(
+            f"{path}: line {line} is not UTF-8, as other text seems to be: correct that line, "
+            "or save the file as UTF-8"
+        )
     try:
         text = content.decode("cp1252")
     except UnicodeDecodeError:

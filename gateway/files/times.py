@@ -29,6 +29,7 @@ TIME_NAMES = (
     *_SCALES,
     "date",
 )
+_PARTS = ("year", "month", "day", "hour", "minute")
 
 _MONTHS = "january february march april may june july august september october november december"
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
@@ -37,6 +38,7 @@ _CLOCK = re.compile(
     r"(?:([ap])\.?m\.?)?\s*(?:(z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?|[ecmp][sdp]t)$",
     re.IGNORECASE | re.ASCII,
 )
+_COMPACT = re.compile(r"^((?:19|20)\d{6})T?(\d\d)(\d\d)(\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 
 
@@ -131,39 +133,73 @@ def clock_text(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
 
 
+def spelled_date(text: str) -> str:
+    """A spreadsheet's day number as a date, and any other text as it is."""
+    if re.fullmatch(r"[2-7]\d{4}", text):
+        return str(_SPREADSHEET_EPOCH + timedelta(days=int(text)))
+    return text
+
+
 def time_columns(table: Table) -> list[int]:
-    """The column of times, after that of dates where the two are apart."""
+    """The column of times, after that of dates or those of year, month and day where apart."""
     time, day = table.find(*TIME_NAMES), table.find("date")
     if time is None:
         return []
-    return [day, time] if day is not None and table.names[time] in ("time", "hour") else [time]
+    if table.names[time] in _PARTS and set(_PARTS[:4]) <= set(table.names):
+        return [column for name in _PARTS if (column := table.find(name)) is not None]
+    dated, clock, _ = split_time("".join(table.first_row[time : time + 1]))
+    apart = table.names[time] in ("time", "hour") or (clock is not None and not dated)
+    return [day, time] if day is not None and day != time and apart else [time]
 
 
-def read_times(table: Table, columns: list[int]) -> Times:
-    """The times in a column, or in a column of dates and one of times."""
+def read_times(table: Table, columns: list[int], *, slow: bool = False) -> Times:
+    """The times in what `time_columns` found. A `slow` series never has rows a second apart."""
     column = columns[-1]
-    cells = table.cells[column]
+    cells, scaled = table.cells[column], table.names[column] in _SCALES
+    if len(columns) > 2:
+        parts = zip(*(table.cells[c] for c in columns), strict=True)
+        return _from_text(table, [_from_parts(*row) if any(row) else "" for row in parts])
+    if not scaled and _COMPACT.fullmatch(next(filter(None, cells), "")):
+        cells = [_COMPACT.sub(_from_compact, cell) for cell in cells]
     if len(columns) == 2:
         days = table.cells[columns[0]]
         cells = [_joined(day, cell) for day, cell in zip(days, cells, strict=True)]
     sample = [cell for cell in cells[:50] if cell]
     if 2 * sum(":" in cell or any(readings(cell)) for cell in sample) > len(sample) and (
-        len(columns) == 2 or table.names[column] not in _SCALES or ":" in "".join(sample)
+        len(columns) == 2 or not scaled or ":" in "".join(sample)
     ):
         return _from_text(table, cells)
-    return _from_numbers(table, column)
+    when = _from_numbers(table, column, slow)
+    return _with_dates(table, days, when) if len(columns) == 2 and not when.dated else when
+
+
+def _from_parts(year: str, month: str, day: str, hour: str, minute: str = "") -> str:
+    return f"{year}-{month}-{day} {hour if ':' in hour else f'{hour}:{minute:0>2}'}"
+
+
+def _from_compact(match: re.Match[str]) -> str:
+    return f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}"
 
 
 def _joined(day: str, time: str) -> str:
-    if len(time) > 15 and split_time(time)[0]:
+    if len(time) > 8 and split_time(time)[0]:
         return time
-    if re.fullmatch(r"[2-7]\d{4}", day):
-        day = str(_SPREADSHEET_EPOCH + timedelta(days=int(day)))
     hour = f"{time}:00" if time.isdigit() and len(time) < 3 else time
-    return f"{day.removesuffix(' 00:00:00')} {hour}".strip()
+    return f"{spelled_date(day).removesuffix(' 00:00:00')} {hour}".strip()
 
 
-def _from_numbers(table: Table, column: int) -> Times:
+def _with_dates(table: Table, days: list[str], when: Times) -> Times:
+    """Numbers beside a column of dates are a spreadsheet's times of day, or else run on."""
+    if when.clocked:
+        clocks = ["" if math.isnan(s) else clock_text(s) for s in when.seconds.tolist()]
+        return _from_text(table, [c and _joined(d, c) for d, c in zip(days, clocks, strict=True)])
+    steps = np.diff(when.seconds)
+    if len(set(days) - {""}) > 1 and (steps < 0).any() and (steps > 0).any():
+        raise table.error("has times that are plain numbers beside its dates: write them as 14:30")
+    return when
+
+
+def _from_numbers(table: Table, column: int, slow: bool) -> Times:
     values = table.numbers(column)
     table.refuse_cells(np.abs(values) > 1e14, column, "is not a time")
     values[np.abs(values) > 1e14] = np.nan
@@ -171,10 +207,15 @@ def _from_numbers(table: Table, column: int) -> Times:
     scale = _SCALES.get(table.names[column])
     if scale is None and len(known) > 1:
         step, low, high = np.median(np.abs(np.diff(known))), known.min(), known.max()
-        serial, fraction = low > 20_000 and high < 80_000, low >= 0 and high <= 1
-        if 0 < step < 0.05 and (serial or fraction):  # a spreadsheet's days
+        serial, fraction = low > 20_000 and high < 80_000, low >= 0 and high <= 1 and step < 1
+        if step > 0 and (step <= 1 if slow else step < 0.05) and (serial or fraction):
+            # a spreadsheet's days
             start = day_start_s(_SPREADSHEET_EPOCH) if serial else 0
             return Times(np.round(values * DAY_S) + start, dated=bool(serial), clocked=True)
+        if slow and 0 < step <= 1:
+            raise table.error(
+                f"{table.label(column)} could be hours or seconds: name it time_h or time_s"
+            )
         scale = 0.001 if low > 1e11 else 1
     values = values * (scale or 1)
     known = values[np.isfinite(values)]

@@ -109,7 +109,7 @@ def read_weather(path: str | Path) -> Weather:
     else:
         clock, column = times.time_columns(table), table.find(*_NAMES) or 0
         table.load([*clock, column])
-        when, temp_c = times.read_times(table, clock), read_celsius(table, column, 52)
+        when, temp_c = times.read_times(table, clock, slow=True), read_celsius(table, column, 52)
     low, high = RANGE_C
     table.refuse_cells(
         (temp_c < low) | (temp_c > high), column, f"is outside {low:g} to {high:g} °C"
@@ -126,10 +126,9 @@ def read_weather(path: str | Path) -> Weather:
 
 
 def _find_header(rows: list[list[str]]) -> int | None:
-    if rows and column_name(rows[0][0]) == "location":
-        names = [column_name(cells[0]) for cells in rows]
-        if "data_periods" in names:
-            return names.index("data_periods")
+    names = [column_name(cells[0]) for cells in rows]
+    if "location" in names and "data_periods" in names:
+        return names.index("data_periods")
     return header_with(times.TIME_NAMES, _NAMES)(rows)
 
 

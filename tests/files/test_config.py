@@ -1,7 +1,9 @@
 import pytest
 
+from gateway.devices.catalog import Catalog
 from gateway.errors import InputError
 from gateway.files.config import read_config
+from gateway.testbed.scenario import read_scenario
 
 LEAST = 'name = "site-a"\nfleet = "flotte-é.csv"\n'
 
@@ -45,3 +47,42 @@ def test_bad_settings_are_named_and_no_secret_is_repeated(tmp_path, text, cause)
         read(tmp_path, LEAST + text + "\n")
     assert cause in str(caught.value)
     assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('state_dir = "D:\\temp"', "control character"),
+        ('state_dir = "D:\\data"', "Windows path"),
+        ('state_dir = "~no-such-user/state"', "no home folder"),
+        ("state_dir\xa0= 'a'", "no-break space"),
+        ("state_dir = “a”", "straight"),
+        ("state_dir = state", "put text in"),
+        ("ambient_c = 31,5", "decimal point"),
+        ("[http]\nallow_anonymous = True", "lower case"),
+        ("[clock]\nSpeed = 2\nSPEED = 3", "SPEED: unknown key"),
+    ],
+)
+def test_a_slip_of_typing_is_named(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, LEAST + text + "\n")
+
+
+def test_a_secret_may_be_in_utf_16(tmp_path):
+    (tmp_path / "token").write_bytes("abcdefghijklmnop\r\n".encode("utf-16"))
+    config = read(tmp_path, LEAST + '[http]\ntoken_file = "token"')
+    assert config.http.token.get_secret_value() == "abcdefghijklmnop"
+
+
+def test_a_scenario_takes_bare_dates_and_any_letter_case(save):
+    text = 'signal = "s"\nday = 2020-07-22\nstart = 14:30:00\n[[Faults]]\nKind = "Crash"'
+    scenario = read_scenario(save(text), {})
+    assert (scenario.day, scenario.start) == ("2020-07-22", "14:30:00")
+    assert scenario.faults[0].kind == "crash"
+
+
+def test_a_profile_takes_any_letter_case_but_keeps_that_of_its_own_names(tmp_path):
+    text = 'Extends = "zigbee2mqtt"\n[MQTT.Read.state.Values.Temp]\nPath = "Temp"\nunit = "f"'
+    (tmp_path / "mine.toml").write_text(text)
+    temp = Catalog(tmp_path)["mine"].mqtt.read["state"].values["temp"]
+    assert (temp.path, temp.unit, temp.invalid) == (["Temp"], "F", [-327.68])

@@ -85,3 +85,31 @@ def test_awkward_ids_read_back_exactly(tmp_path):
     write_roster(tmp_path / "fleet.csv", rows)
     assert read_roster(tmp_path / "fleet.csv").units.ids == ids
     assert (tmp_path / "fleet.csv").read_text().startswith("id,profile,address\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("id;min_off_s\na;1.200", "row 2: .* could be thousands"),
+        ("id;min_on_s\na;1,200", "row 2: .* could be thousands"),
+        ("id,rated_kw\na,3\nb,4\nTotal,7", "row 4: looks like a row of totals"),
+        ("id,address\na,modbus-tcp://h\nb,MODBUS-TCP://h:502?unit=1", "row 3: duplicate address"),
+        ("id,Set point\na,23", "did you mean setpoint_c"),
+    ],
+)
+def test_what_would_be_misread_is_refused(save, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_roster(save(text), need_profile=False)
+
+
+def test_rosters_with_byte_order_marks_may_be_joined(save):
+    roster = read_roster(save("\ufeffid,profile\na,p\n\ufeffid,profile\nb,p\n"))
+    assert roster.addresses == ("a", "b")
+
+
+def test_an_ignored_quantity_and_an_invisible_character_get_warnings(save, caplog):
+    roster = read_roster(save("id,profile,Rated power (kW),notes\nliving\xa0room,p,3,x"))
+    assert roster.addresses == ("living\xa0room",)
+    ignored, invisible = caplog.messages
+    assert "'Rated power (kW)'" in ignored
+    assert "row 2: address 'living\\xa0room'" in invisible

@@ -134,3 +134,8 @@ def test_the_synthetic_signal_moves_like_regd(data):
 
     real = statistics(read_signal(data("pjm/regd_2020-07-22.csv")).value)
     assert statistics(synthetic_signal(1440, seed=0).value) == pytest.approx(real, rel=0.2)
+
+
+def test_days_may_be_headed_by_a_spreadsheets_day_numbers(save):
+    path = save(",42948,42949\n0:00:00,0.1,0.2\n0:00:02,0.3,0.4")
+    assert read_signal(path, "2017-08-02").value.tolist() == [0.2, 0.4]

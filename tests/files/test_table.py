@@ -68,7 +68,7 @@ def test_a_number_is_read_by_the_marks_that_its_table_uses(save, text, value):
         ("a,b\n1,2\n", "row 1 has 'a,b'"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx or CSV"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
-        (b"x,y\n1,caf\xc3\xa9\n2,caf\xe9\n", "line 3 is not UTF-8, as the rest is"),
+        (b"x,y\n1,caf\xc3\xa9\n2,caf\xe9\n", "line 3 is not UTF-8, as other text"),
         (workbook(A=[["x"], [1]], B=[["x"], [2]]), "'A', 'B' all hold such a table"),
     ],
     ids=range(13),

@@ -59,3 +59,36 @@ def test_a_typical_year_is_one_year_whatever_year_is_asked_for(data):
 def test_bad_weather_is_refused_with_the_cause(save, text, day, message):
     with pytest.raises(InputError, match=message):
         read_weather(save(text)).day(day)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("time", "44381.875", "44382"),
+        ("time", "202107042100", "20210705000000"),
+        ("date,time", "44381,0.875", "44382,0"),
+        ("date,timestamp", "2021-07-04,21:00", "2021-07-05,0:00"),
+        ("year,month,day,hour", "2021,7,4,21", "2021,7,5,0"),
+        ("Year,Month,Day,Hour,Minute", "2021,7,4,21,0", "2021,7,5,0,0"),
+    ],
+)
+def test_dates_survive_as_numbers_and_in_columns_of_their_own(save, header, first, second):
+    weather = read_weather(save(f"{header},temp_c\n{first},30\n{second},29"))
+    assert (str(weather.first_day), weather.time_s.tolist()) == ("2021-07-04", [75_600, 86_400])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,temp_c\n0,30\n1,29\n2,28", "hours or seconds"),
+        ("date,time,temp_c\n2021-07-04,2300,30\n2021-07-05,0000,29\n2021-07-05,0100,28", "14:30"),
+    ],
+)
+def test_numbers_that_may_not_be_seconds_are_refused(save, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_weather(save(text))
+
+
+def test_an_epw_file_may_have_a_title(save):
+    text = "Chicago\nLOCATION,Chicago\nDATA PERIODS,1,1\n1986,1,1,1,0,?,-12.2\n"
+    assert read_weather(save(text)).temp_c.tolist() == [-12.2]

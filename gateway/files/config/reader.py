@@ -1,34 +1,44 @@
 """Reads a TOML file into a model, and lists every problem by its key."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from gateway.errors import InputError
+from gateway.files.config.spelling import respelled
 from gateway.files.text import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 LARGEST_CHARACTERS = 1_000_000
 
+_SLIPS = {
+    r"^[^#\"']*[^\S \t]": "replace the no-break space in that line with a plain one",
+    r"=\s*[“”„‘’]": 'use straight "quotes"',
+    r"\\": "write a Windows path with / or in 'single quotes'",
+    r"=\s*[+-]?\d+,\d": "write a number with a decimal point and no comma",
+    r"=\s*(True|TRUE|False|FALSE|(?i:yes|no))\s*(#|$)": "write true or false, in lower case",
+    r"^[^=#]*=\s*(?!true|false)[^\W\d]": 'put text in "quotes"',
+}
+
 
 def read_toml(path: Path, model: type[Model], newest: int = 1) -> Model:
     """Paths in the file are relative to it. Its `version` key, if any, is at most `newest`."""
-    text = read_text(path)
+    text = read_text(path, 4 * 2**20).replace("\r\n", "\n").replace("\r", "\n")
     if len(text) > LARGEST_CHARACTERS:
         raise InputError(f"{path}: is longer than {LARGEST_CHARACTERS:,} characters")
     try:
-        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        table = respelled(tomllib.loads(text), model)
     except (ValueError, RecursionError) as error:
-        hint = ": write a Windows path with / or in 'single quotes'" if "\\" in text else ""
-        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
+        raise InputError(f"{path}: is not valid TOML: {error}{_hint(text, error)}") from None
     if isinstance(version := table.get("version"), int) and version > newest:
         raise InputError(f"{path}: is version {version}; this Thermogate reads up to {newest}")
     try:
-        return model.model_validate(_tidy(table, model), context={"folder": path.parent})
+        return model.model_validate(table, context={"folder": path.parent})
     except ValidationError as error:
         raise InputError(*(f"{path}: {line}" for line in problems(error, model))) from None
 
@@ -46,15 +56,11 @@ def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[str]:
         yield f"{key}: {cause}" if key else cause
 
 
-def _tidy(table: dict[str, Any], model: type[BaseModel]) -> dict[str, Any]:
-    """Known keys in another letter case are taken for what they mean."""
-    tidied = {}
-    for key, value in table.items():
-        name = key.strip().lower()
-        name = name if name in model.model_fields and name not in table.keys() - {key} else key
-        section = _section(model, name)
-        tidied[name] = _tidy(value, section) if section and isinstance(value, dict) else value
-    return tidied
+def _hint(text: str, error: Exception) -> str:
+    """The likely slip in the line that the parser stopped at. The line may hold a secret."""
+    at = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(at[1]) - 1 if at else -1][:1000]
+    return next((f": {hint}" for slip, hint in _SLIPS.items() if re.search(slip, line)), "")
 
 
 def _section(model: type[BaseModel], name: str) -> type[BaseModel] | None:

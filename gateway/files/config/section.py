@@ -1,5 +1,6 @@
 """What the sections of a config have in common."""
 
+import codecs
 import ipaddress
 import os
 from pathlib import Path
@@ -17,7 +18,14 @@ class Section(BaseModel):
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", ".")) / path.expanduser()
+    if any(character < " " for character in str(path)):  # "D:\temp" is valid TOML, with a tab
+        raise ValueError(
+            "holds a control character: write a Windows path with / or in 'single quotes'"
+        )
+    try:
+        return Path((info.context or {}).get("folder", ".")) / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"there is no home folder {path.parts[0]}") from None
 
 
 def _existing(path: Path) -> Path:
@@ -57,6 +65,13 @@ class Endpoint(NamedTuple):
 Listen = Annotated[str, AfterValidator(lambda text: str(Endpoint.parse(text)))]
 
 
+def _secret_in(file: Path) -> str:
+    """Windows PowerShell writes UTF-16. No code page is guessed: its warning quotes the text."""
+    content = file.read_bytes()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
+
+
 def read_secret(name: str, env: str | None, file: Path | None) -> SecretStr | None:
     """The secret that `<name>_env` or `<name>_file` points to. A config never holds one itself."""
     if env and file:
@@ -64,7 +79,7 @@ def read_secret(name: str, env: str | None, file: Path | None) -> SecretStr | No
     if env is None and file is None:
         return None
     try:
-        secret = file.read_text("utf-8-sig").rstrip("\r\n") if file else os.environ.get(env or "")
+        secret = _secret_in(file) if file else os.environ.get(env or "")
     except (OSError, UnicodeError) as error:
         raise ValueError(f"{name}_file: {file} cannot be read as text") from error
     if not secret:
