@@ -1,6 +1,7 @@
 """The `thermogate` command. Each public module here is one subcommand: its `command` function."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -43,6 +44,8 @@ def build_app(args: list[str]) -> typer.Typer:
 
 def main(args: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small arrays, threads only spin
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII terminal has no °
     args = sys.argv[1:] if args is None else args
     try:
         build_app(args)(args, prog_name="thermogate")

@@ -9,6 +9,7 @@ import typer
 
 from gateway.devices.catalog import Catalog
 from gateway.devices.checks import warnings
+from gateway.devices.fleet import check_row
 from gateway.errors import InputError
 from gateway.files.config import Config, read_config
 from gateway.files.roster import read_roster
@@ -32,7 +33,7 @@ def command(
         except InputError as error:
             problems += error.problems
     try:
-        roster = read_roster(config.fleet, check=None if problems else catalog.check)
+        roster = read_roster(config.fleet, check=None if problems else check_row(config))
     except InputError as error:
         problems += error.problems
     if problems:

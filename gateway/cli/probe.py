@@ -96,7 +96,7 @@ async def _probe(
         clock = resumed_clock(journal, config.clock.speed)
         probe = Probe(config, roster, row, broker, clock, journal, print)
         if switch:  # what the gateway has learned of the unit narrows the guard's margins
-            restore(journal, probe.controller, {unit: 0}, clock.now_s())
+            restore(journal, probe.controller, {unit: 0}, [roster.addresses[row]], clock.now_s())
         await stack.enter_async_context(probe.running())
         stack.enter_context(console.status(_Waiting(probe)))
         try:

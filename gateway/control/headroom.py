@@ -6,14 +6,14 @@ from gateway.control.guard import Guard
 from gateway.control.holds import HOLDS_S, sustained_kw
 from gateway.control.image import Image
 from gateway.control.settings import Settings
-from gateway.control.status import Headroom, Hold
+from gateway.control.status import Headroom, Hold, Mode
 from gateway.model import ramp_limits
 from gateway.model.arrays import Bools, Floats
 
 ANSWER_S = 10.0  # a promise is due this long after the command delay
 
 
-def headroom(image: Image, guard: Guard, settings: Settings) -> Headroom:
+def headroom(image: Image, guard: Guard, settings: Settings, mode: Mode) -> Headroom:
     """The change in power, from where it is now, that asking for everything would bring."""
     running, kw = image.running, image.kw
     free_kw = kw * (image.included & (guard.lockout_s <= 0))
@@ -25,7 +25,7 @@ def headroom(image: Image, guard: Guard, settings: Settings) -> Headroom:
         float(own_kw @ running),
     )
     more_kw = less_kw = 0.0
-    if not settings.observe_only:
+    if mode not in ("observing", "suspended"):
         unasked, asked = _chances(image, guard, settings.period_s)
         more_kw = _promise_kw(kw, ~running, guard.allowed, unasked, asked)
         less_kw = _promise_kw(kw, running, guard.allowed, unasked, asked)

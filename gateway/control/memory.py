@@ -4,7 +4,7 @@ The names are part of the journal's format. Any past copy is safe to start from:
 the time since it was made is one more gap in the readings.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -109,9 +109,8 @@ def distrust(controller: Controller, now_s: float) -> None:
     thermal.blur(unit, np.minimum(missed_c, 1.0))
 
 
-def carry_over(old: Controller, new: Controller) -> None:
-    """Move everything to the controller of a new roster."""
-    unit = indices(old.fleet.units.ids, {name: i for i, name in enumerate(new.fleet.units.ids)})
+def carry_over(old: Controller, new: Controller, unit: NDArray[np.intp]) -> None:
+    """Move everything to the controller of a new roster. `unit` is as for `restore_units`."""
     old.fleet.rooms.hurry(slice(None))
     while old.fleet.tend(old.image.now_s):
         pass
@@ -127,10 +126,6 @@ def carry_over(old: Controller, new: Controller) -> None:
             elif part == "flights":
                 setattr(target, name, column)
     new.target, new.suspended, new.began_s = old.target, old.suspended, old.began_s
-
-
-def indices(ids: Sequence[str], index: Mapping[str, int]) -> NDArray[np.intp]:
-    return np.array([index.get(name, -1) for name in ids], dtype=np.intp)
 
 
 def _roster(controller: Controller, rows: slice | NDArray[np.intp]) -> NDArray[Any]:

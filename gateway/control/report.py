@@ -54,7 +54,7 @@ def fleet_status(
         energy_kwh=stored_kwh if taking_part else None,
         ambient_c=image.fleet.ambient_c,
         battery=_batteries(survey, image.stored_kwh, capacity_kwh),
-        headroom=headroom(image, guard, settings),
+        headroom=headroom(image, guard, settings, mode),
         units=UnitCounts(
             total=len(included),
             available_off=groups[0],

@@ -8,6 +8,7 @@ from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
 
 NEVER_S = -1e12
+DISPUTE_S = 30.0  # beyond any delay of a report
 
 
 class Changes(NamedTuple):
@@ -55,6 +56,7 @@ class Runs:
         latest_s = np.maximum(latest_s, self.not_before_s[unit])
         # No later message can move a switch back in time, so a wrong one shortens no lockout.
         anew = switched | again | first
+        anew |= told & (latest_s > self.switched_s[unit] + DISPUTE_S)
         self.switched_s[unit[anew]] = latest_s[anew]
         self.running[unit], self.heard_s[unit] = running, at_s
         polled = units.polled[unit]

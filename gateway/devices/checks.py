@@ -31,14 +31,14 @@ WRITES_PER_COMMAND = {"switch": 1, "setpoint": 2, "interrupt": 8, "relay": 8, "n
 
 
 def warnings(config: Config, roster: Roster, catalog: Catalog) -> list[str]:
-    """Raises InputError for what would stop `run`."""
+    """Raises InputError for a meter that would stop `run`."""
     lineup, size = Lineup(roster, catalog), len(roster.units)
     context = Context(config.devices, Clock(), Rejects(), lambda *_: None)
     links = Links(MqttConfig(url=["mqtt://127.0.0.1"]), context, size + 1, silent=True)
     for unit, (name, address) in enumerate(zip(roster.profiles, roster.addresses, strict=True)):
         links.add(unit, lineup.profiles[name], address)
     if config.meter:
-        links.add(size, *meter_profile(config.meter), guest=True)
+        links.add(size, *meter_profile(config.meter))
     buses = [link for link in links.all if isinstance(link, Bus)]
     return [*_of_buses(buses, config), *_of_profiles(lineup, config), *_of_rows(lineup, config)]
 

@@ -10,7 +10,6 @@ from gateway.devices.link import Context, Link, Write
 from gateway.devices.profile import Profile
 from gateway.devices.registers import RegisterMap
 from gateway.devices.topics import Topics
-from gateway.errors import InputError
 from gateway.files.config.mqtt import MqttConfig
 from gateway.model.arrays import Bools
 
@@ -26,8 +25,8 @@ class Links:
         self._link = np.zeros(size, dtype=np.intp)
         self._registers: dict[int, RegisterMap] = {}
 
-    def add(self, unit: int, profile: Profile, address: str, *, guest: bool = False) -> None:
-        """A `guest` takes a serial port with the settings that the roster's units gave it."""
+    def add(self, unit: int, profile: Profile, address: str) -> None:
+        """A serial port has the settings of the first unit that names it."""
         if profile.mqtt:
             self._join(unit, self.topics)
             self.topics.add(unit, profile.mqtt, address)
@@ -36,11 +35,6 @@ class Links:
             known = self._numbers.get(str(wire))
             bus = Bus(wire, self._context) if known is None else self.all[known]
             assert isinstance(bus, Bus)
-            if bus.wire != wire and not guest:
-                raise InputError(
-                    f"{wire}: its units disagree on baud, parity or stopbits: "
-                    "give the same in each address"
-                )
             if id(spec) not in self._registers:
                 self._registers[id(spec)] = RegisterMap(spec)
             self._join(unit, bus)

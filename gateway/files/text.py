@@ -10,6 +10,7 @@ from gateway.errors import InputError
 
 MAX_FILE_BYTES = 128 * 2**20
 
+_CREDENTIALS = re.compile(r"(?<=://).*(?=@)|(?<=[?&])(?:pass|pw|token|secret|key).*", re.IGNORECASE)
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,7 +67,11 @@ def decode(content: bytes, path: str | Path) -> str:
 
 
 def shown(text: str, limit: int = 60) -> str:
-    """User text for a message: quoted, cut short, and with control characters spelled out."""
+    """User text for a message: quoted, cut short, and with control characters spelled out.
+
+    Whatever a URL may hold of a password is left out.
+    """
+    text = _CREDENTIALS.sub("…", text[:1000])
     return repr(text if len(text) <= limit else text[:limit] + "…")
 
 

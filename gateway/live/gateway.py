@@ -22,6 +22,7 @@ from gateway.live.audit import Audit
 from gateway.live.pace import Pace
 from gateway.net.clock import real_s
 from gateway.net.rejects import Rejects
+from gateway.net.stalls import Stalls
 from gateway.upstream.messages import Health, Status
 from gateway.upstream.mqtt import Uplink
 
@@ -49,6 +50,7 @@ class Gateway:
         self.rejects = Rejects()
         self.addresses = {"mqtt": broker.url[0]}
         self.pace = Pace(config.control.period_s / config.clock.speed)
+        self.stalls = Stalls()
         self.uplink = Uplink(self, config.upstream or broker)
         self.listeners: list[Callable[[Status], None]] = [self.uplink.publish]
         self.roster_problem: str | None = None
@@ -56,12 +58,12 @@ class Gateway:
         self._dispatch: Dispatch | None = None
         self._table: Mapping[str, NDArray[Any]] | None = None
         self._cycled = asyncio.Event()
-        self._trusts_from_s = self._notified_s = 0.0
+        self._notified_s = 0.0
         now_s = self.clock.now_s()
         ambient = journal.recall("gateway").get("ambient")
         fresh = ambient and 0 <= now_s - ambient["plant_s"] < AMBIENT_KEEPS_S
         self._take_on(roster, ambient["temp_c"] if ambient and fresh else config.ambient_c)
-        keeper.restore(journal, self.controller, self.index, now_s)
+        keeper.restore(journal, self.controller, self.index, roster.addresses, now_s)
         self.controller.suspend(bool(journal.recall("gateway").get("suspended")))
         self.status = self._status()
 
@@ -91,8 +93,11 @@ class Gateway:
         return self._table
 
     def dispatch(self, dispatch: Dispatch, source: str) -> None:
+        waited_s = self.stalls.waited_s() * self.clock.speed
+        if waited_s >= dispatch.valid_s:
+            self.rejects.note("late", source, f"the dispatch may have waited {waited_s:.0f} s")
         self._dispatch = dispatch
-        self.controller.dispatch(dispatch, self.clock.now_s())
+        self.controller.dispatch(dispatch, self.clock.now_s() - waited_s)
         self.audit.note_dispatch(dispatch, source)
         self.pace.wake()
 
@@ -116,20 +121,18 @@ class Gateway:
 
     def replace_roster(self, roster: Roster) -> None:
         """The caller stops the old `devices` before this, and runs the new ones after."""
-        old = self.controller
+        old, was = self.controller, self.roster
         self.audit.end_span()
         self._take_on(roster, old.fleet.ambient_c)
-        memory.carry_over(old, self.controller)
+        rows = keeper.rows_in(self.index, roster.addresses, was.units.ids, was.addresses)
+        memory.carry_over(old, self.controller, rows)
         self.cycle()
         self.keeper.save_all()
 
     def cycle(self) -> None:
         controller, devices, now_s = self.controller, self.devices, self.clock.now_s()
-        # After a pause of the whole process, what has piled up in the sockets is read first.
-        if real_s() - self.pace.ticked_s > max(3 * self.pace.period_s, BEHIND_S / self.clock.speed):
-            self._trusts_from_s = real_s() + JITTER_REAL_S
-        behind = devices.behind_s > min(BEHIND_S / self.clock.speed, BEHIND_REAL_S)
-        controller.overloaded = behind or real_s() < self._trusts_from_s
+        late_real_s = max(devices.behind_s, self.stalls.waited_s())
+        controller.overloaded = late_real_s > min(BEHIND_S / self.clock.speed, BEHIND_REAL_S)
         controller.held = {"opted_out": self._opted_out, **devices.held}
         commands = controller.step(devices.freeze(), now_s)
         self.audit.note_cycle([commands, *devices.act(controller, commands)])
@@ -186,7 +189,7 @@ class Gateway:
             chooser=self._chooser,
         )
         self.audit = Audit(journal, clock, self.controller, config.journal)
-        self.keeper = keeper.Keeper(journal, clock, self.controller)
+        self.keeper = keeper.Keeper(journal, clock, self.controller, roster)
         journal.remember("gateway", "broker", self._broker.url[0])
         journal.remember("gateway", "name", self.name)
         journal.remember("gateway", "roster", roster.units.ids)

@@ -47,6 +47,7 @@ async def serve(
             broker = await stack.enter_async_context(embedded_broker(config.broker))
         gateway, tasks = Gateway(config, roster, broker, journal, chooser), Tasks(stop)
         stack.push_async_callback(tasks.cancel)
+        tasks.start("stalls", gateway.stalls.run())
         tasks.start("devices", gateway.devices.run())
         tasks.start("upstream", gateway.uplink.mqtt.run())
         tasks.start("cycle", gateway.pace.run(gateway.cycle, gateway.report))

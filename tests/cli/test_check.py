@@ -38,6 +38,12 @@ def test_every_bad_row_of_a_roster_alone_is_listed(cli, tmp_path):
     assert "is not a Modbus address" in result.err
 
 
+def test_a_password_in_an_address_is_not_repeated(cli, tmp_path):
+    row = {"id": "a", "profile": "native-modbus", "address": "modbus-tcp://me:hunter2@host"}
+    result = cli("check", write_site(tmp_path, [row]))
+    assert "row 2: address 'modbus-tcp://…@host'" in result.err
+
+
 def test_a_broken_profile_is_found_even_if_no_row_uses_it(cli, tmp_path):
     (tmp_path / "own").mkdir()
     (tmp_path / "own" / "spare.toml").write_text('extends = "shelly"\ntitel = "x"')
@@ -49,4 +55,4 @@ def test_a_broken_profile_is_found_even_if_no_row_uses_it(cli, tmp_path):
 def test_units_that_disagree_on_a_ports_settings_are_refused(cli, tmp_path):
     result = cli("check", write_site(tmp_path, [bus(2)[0], bus(3, settings="&baud=19200")[1]]))
     assert result.code == 2
-    assert "disagree on baud" in result.err
+    assert "row 3: the units on modbus-rtu:///dev/null disagree on baud" in result.err

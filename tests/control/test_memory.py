@@ -37,6 +37,10 @@ def test_a_restart_keeps_a_lockout():
     assert new.unit()["lockout_s"] == pytest.approx(102)
 
 
+def test_a_thermostat_that_dates_its_switch_later_than_the_journal_is_believed(rested):
+    assert restarted(rested, 60).hear(0, WARM, False, since_s=100).step(ALL_ON) == {}
+
+
 def test_editing_a_units_guesses_drops_what_was_learned_of_it():
     old = Script()
     old.hear(0, WARM, True, power_kw=3.0).step()
@@ -48,7 +52,7 @@ def test_editing_a_units_guesses_drops_what_was_learned_of_it():
 def test_a_new_roster_keeps_commands_in_flight_and_the_dispatch(rested):
     assert rested.step(ALL_ON) == {0: True}
     new = Script(2).at(2)
-    memory.carry_over(rested.controller, new.controller)
+    memory.carry_over(rested.controller, new.controller, np.array([0]))
     assert new.hear(1, WARM, False, since_s=900).step() == {1: True}
     assert new.unit(0)["in_flight"]
     assert new.unit(0)["temp_c"] == pytest.approx(22.85, abs=0.01)

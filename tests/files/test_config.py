@@ -32,6 +32,8 @@ def test_every_problem_is_listed_at_once_with_a_suggestion(tmp_path):
     ("text", "cause"),
     [
         ('[mqtt]\nurl = "mqtt://u:hunter2@h"', "must not hold credentials"),
+        ('[mqtt]\nurl = "mqtt://h:1?password=hunter2"', "is not mqtt://host:port"),
+        ('[mqtt]\nurl = "mqtt://h"\nusername = "u"\npassword_env = "hunter2"', "give its name"),
         ('[mqtt]\nurl = "mqtt://h"\npassword = "hunter2"', "password_env or password_file"),
         ('[mqtt]\nurl = "mqtt://h"\nusername = "u"\npassword_env = "UNSET_"', "UNSET_ is not set"),
         ('[mqtt]\nurl = "mqtt://h"\nca_file = "gateway.toml"', "must start with mqtts://"),

@@ -110,6 +110,45 @@ def test_a_suspended_process_short_cycles_nothing_and_counts_the_cycles_it_misse
     assert any(status.health.overloaded for status in list(rig.operator.statuses))
 
 
+def test_a_dispatch_that_lapsed_during_a_pause_is_not_obeyed(thermogate):
+    rig = thermogate
+    rig.wait_until(lambda: available(rig.status) > 10)
+    rig.gateway.send_signal(signal.SIGSTOP)
+    rig.dispatch(target_kw=0, valid_s=30)
+    rig.wait(60)
+    rig.gateway.send_signal(signal.SIGCONT)
+    rig.wait_until(lambda: rig.status.health.rejected == {"late": 1})
+    rig.wait(20)
+    assert not any(switch.commanded for switch in rig.log.switches)
+
+
+def test_a_unit_with_a_new_address_inherits_no_timer(quiet_about_time):
+    rig = quiet_about_time
+
+    def swap(rows):
+        """Between units that are free, so that each could only inherit freedom."""
+        known = units(rig)
+        free = [i for i in rig.ids if known[i]["lockout_s"] == 0 and i in rows]
+        one, other = [i for i in free if known[i]["compressor"] == "off"][:2]
+        address = {i: rows[i].get("address") or i for i in (one, other)}
+        rows[one]["address"], rows[other]["address"] = address[other], address[one]
+        write_roster(rig.folder / "fleet.csv", list(rows.values()))
+        return one, other
+
+    def is_locked_when_heard(pair):
+        rig.wait(25)
+        assert all(units(rig)[i]["lockout_s"] > 100 for i in pair)
+
+    rows = {row["id"]: dict(row) for row in rig.rows}
+    pair = swap(rows)
+    rig.gateway.send_signal(signal.SIGHUP)
+    is_locked_when_heard(pair)
+    pair = swap(rows)
+    rig.gateway.stop()
+    rig.start_gateway()
+    is_locked_when_heard(pair)
+
+
 def test_sighup_reloads_the_roster_and_a_bad_one_leaves_the_old(thermogate_rig):
     rig = thermogate_rig(fleet=20)
     rig.wait_until(lambda: rig.status.units.excluded == 0)
@@ -147,6 +186,7 @@ def test_an_opt_out_and_a_release_survive_kill_9(thermogate_rig):
     run = rig.follow(synthetic_signal(1), 5 * rig.baseline_kw, watch_s=20)
     assert not any(switch.commanded for switch in run.log.switches)
     assert rig.status.mode == "suspended"
+    assert (rig.status.headroom.more_kw, rig.status.headroom.less_kw) == (0, 0)
     assert units(rig)["unit-2"]["state"] == "opted_out"
 
 

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from gateway.files.config.section import ConfigFile, Endpoint, Listen, Section, read_secret
+from gateway.files.text import shown
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -28,7 +29,7 @@ class BrokerUrl(NamedTuple):
                 return cls(url.hostname, url.port or _PORTS[url.scheme], url.scheme == "mqtts")
         except ValueError:
             pass
-        raise ValueError(f"{text!r} is not mqtt://host:port or mqtts://host:port")
+        raise ValueError(f"{shown(text)} is not mqtt://host:port or mqtts://host:port")
 
     def __str__(self) -> str:
         return f"{'mqtts' if self.tls else 'mqtt'}://{Endpoint(self.host, self.port)}"

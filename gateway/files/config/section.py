@@ -3,6 +3,7 @@
 import codecs
 import ipaddress
 import os
+import re
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -82,6 +83,8 @@ def read_secret(name: str, env: str | None, file: Path | None) -> SecretStr | No
         secret = _secret_in(file) if file else os.environ.get(env or "")
     except (OSError, UnicodeError) as error:
         raise ValueError(f"{name}_file: {file} cannot be read as text") from error
+    if env and not secret and not re.fullmatch(r"[A-Z][A-Z0-9_]*", env):  # it may be the secret
+        raise ValueError(f"{name}_env: no such variable is set; give its name, not the {name}")
     if not secret:
         raise ValueError(
             f"{name}_file: {file} is empty" if file else f"{name}_env: {env} is not set"
