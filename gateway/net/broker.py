@@ -10,7 +10,7 @@ import sys
 import sysconfig
 import tempfile
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, suppress
 from pathlib import Path
 
 from gateway.errors import InputError, RunError
@@ -53,9 +53,7 @@ async def embedded_broker(config: BrokerConfig | None = None) -> AsyncIterator[M
         while True:
             log.error("the embedded broker ended with status %d", await process.wait())
             await _stop(process)
-            await asyncio.sleep(0.25)
-            with suppress(RunError):
-                process = await _start(config, endpoint, reachable)
+            process = await _restart(config, endpoint, reachable)
 
     reviver = asyncio.create_task(revive())
     try:
@@ -78,10 +76,46 @@ async def _endpoint(listen: str | None) -> Endpoint:
     return Endpoint(host, free_port(host))
 
 
+async def _restart(
+    config: BrokerConfig, endpoint: Endpoint, reachable: Endpoint
+) -> asyncio.subprocess.Process:
+    """Tries until it works: a full disk, a missing program or password file can all be mended."""
+    told = None
+    while True:
+        await asyncio.sleep(0.25)
+        try:
+            return await _start(config, endpoint, reachable)
+        except (RunError, InputError, ValueError) as error:
+            if str(error) != told:
+                log.error("%s; trying again", told := str(error))
+
+
 async def _start(
     config: BrokerConfig, endpoint: Endpoint, reachable: Endpoint
 ) -> asyncio.subprocess.Process:
-    program, folder = nats_server(), Path(tempfile.mkdtemp(prefix="thermogate-broker-"))
+    try:
+        with ExitStack() as undo:
+            folder = Path(tempfile.mkdtemp(prefix="thermogate-broker-"))
+            undo.callback(shutil.rmtree, folder, ignore_errors=True)
+            process = await _spawn(config, endpoint, folder)
+            undo.pop_all()
+    except OSError as error:
+        raise RunError(f"the embedded broker cannot start: {error.strerror or error}") from error
+    for _ in range(1000):
+        with suppress(OSError):
+            _, writer = await asyncio.open_connection(*reachable)
+            writer.close()
+            return process
+        if process.returncode is not None:
+            break
+        await asyncio.sleep(0.01)
+    await _stop(process)
+    raise RunError(f"the embedded broker did not start on {endpoint}")
+
+
+async def _spawn(
+    config: BrokerConfig, endpoint: Endpoint, folder: Path
+) -> asyncio.subprocess.Process:
     settings = {
         "server_name": "thermogate",
         "listen": f"127.0.0.1:{free_port()}",
@@ -95,23 +129,13 @@ async def _start(
         }
     (folder / "nats.conf").write_text(json.dumps(settings, ensure_ascii=False), "utf-8")
     pipe, null = asyncio.subprocess.PIPE, asyncio.subprocess.DEVNULL
-    process = await asyncio.create_subprocess_exec(
-        *("/bin/sh", "-c", _TETHER, program, folder),
+    return await asyncio.create_subprocess_exec(
+        *("/bin/sh", "-c", _TETHER, nats_server(), folder),
         stdin=pipe,
         stdout=null,
         stderr=null,
         start_new_session=True,  # Ctrl-C must not take the broker before the fleet is released
     )
-    for _ in range(1000):
-        with suppress(OSError):
-            _, writer = await asyncio.open_connection(*reachable)
-            writer.close()
-            return process
-        if process.returncode is not None:
-            break
-        await asyncio.sleep(0.01)
-    await _stop(process)
-    raise RunError(f"the embedded broker did not start on {endpoint}")
 
 
 async def _stop(process: asyncio.subprocess.Process) -> None:
