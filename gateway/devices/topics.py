@@ -21,6 +21,7 @@ from gateway.devices.templates import compile_template
 from gateway.devices.values import Malformed
 from gateway.files.config.mqtt import MqttConfig
 from gateway.net.mqtt import Mqtt
+from gateway.net.session import Cap
 
 BURST_S = 30.0
 GATHER_S, GATHER_REAL_S = 0.15, 0.02  # messages collect for the shorter of these
@@ -53,7 +54,8 @@ class Topics:
         self.tap: Callable[[str, bytes, bool], None] | None = None  # sees each routed message
         gather_s = min(GATHER_S / context.clock.speed, GATHER_REAL_S)
         client_id = f"thermogate-devices-{secrets.token_hex(4)}"
-        self.mqtt = Mqtt(broker, client_id, self.receive, gather_s=gather_s)
+        cap = Cap(self._largest, self._too_large)
+        self.mqtt = Mqtt(broker, client_id, self.receive, cap=cap, gather_s=gather_s)
 
     @property
     def problem(self) -> str | None:
@@ -75,6 +77,9 @@ class Topics:
             if topic not in self._routes:
                 self._unsubscribed[pattern].append(topic)
             self._routes[topic] = decoder, unit, self._routes.get(topic)
+        patterns = _patterns(topics)
+        if " " in "".join([*patterns, *variables.values()]):
+            self.mqtt.expect(fill(pattern, variables) for pattern in patterns)
 
     def remove(self, unit: int) -> None:
         """Stop hearing a unit, apart from its announcements."""
@@ -128,7 +133,7 @@ class Topics:
             return self._context.rejects.note("too_frequent", topic, "the device is flooding")
         self._paid_s[unit] = (paid_s if paid_s > now_s else now_s) + self._spacing_s
         if len(payload) > self._largest:
-            return self._context.rejects.note("too_large", topic, f"{len(payload)} bytes")
+            return self._too_large(topic, len(payload))
         if self.tap:
             self.tap(topic, payload, retained)
         if route is None:
@@ -176,6 +181,12 @@ class Topics:
             if topics := self._maps[unit]:
                 self._publish(unit, topics, topics.poll, {}, 1)
 
+    def _too_large(self, topic: str, size: int) -> None:
+        if topic in self._routes or topic in self._announced:
+            self._context.rejects.note("too_large", topic, f"{size} bytes")
+        else:
+            self._context.rejects.counts["unknown_topic"] += 1
+
     def _publish(
         self, unit: int, topics: MqttMap, steps: list[Publish], extra: dict[str, str], copies: int
     ) -> None:
@@ -216,6 +227,16 @@ def _as_format(pattern: str) -> str:
         escaped = escaped.replace(f"$\0{name}}}}}", f"${{{name}}}")
     fields = {name: f"{{{name}}}" for name in Template(pattern).get_identifiers()}
     return Template(escaped).substitute(fields)
+
+
+def _patterns(topics: MqttMap) -> list[str]:
+    """Of every topic in a profile, with those that are read first."""
+    patterns = [*topics.discovery]
+    for message in topics.read.values():
+        patterns += message.topic
+    for steps in topics.poll, *topics.write.values():
+        patterns += [step.topic for step in steps]
+    return patterns
 
 
 def _filters(topics: Iterable[str]) -> list[str]:

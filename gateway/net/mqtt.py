@@ -10,9 +10,12 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from gateway.files.config.mqtt import BrokerUrl, MqttConfig
 from gateway.net.clock import real_s
-from gateway.net.session import FedClient, Handler, Session
+from gateway.net.filters import Filters
+from gateway.net.rejects import Rejects
+from gateway.net.session import Cap, FedClient, Handler, Session
 
 CONNECT_S = 3.0
+LARGEST_BYTES = 20_000_000  # the default cap, which holds a large Zigbee bridge's device list
 
 log = logging.getLogger(__name__)
 
@@ -33,12 +36,15 @@ class Mqtt:
         *,
         online_topic: str | None = None,
         on_connect: Callable[[], None] | None = None,
+        cap: Cap | None = None,
         gather_s: float = 0.0,
     ) -> None:
         self.up = asyncio.Event()  # connected and subscribed
         self.problem = "not connected yet"
         self.received = 0
-        self._config, self._client_id, self._filters = config, client_id, list(filters)
+        self._config, self._client_id, self._filters = config, client_id, Filters(filters)
+        self._cap = cap or Cap(LARGEST_BYTES, Rejects().oversized)
+        self._logged_refusal: str | None = None
         self._on_message, self._on_connect = on_message, on_connect
         self._online_topic, self._gather_s = online_topic, gather_s
         self._session: Session | None = None
@@ -49,9 +55,16 @@ class Mqtt:
         session = self._session
         return real_s() - session.drained_s if session and session.backlog else 0.0
 
+    @property
+    def refusal(self) -> str | None:
+        """Names the topics that the broker refuses on a link that is otherwise up."""
+        return self._filters.problem if self.up.is_set() else None
+
     def publish(self, topic: str, payload: bytes | str, *, retain: bool = False) -> bool:
-        """At most once. False if the link is down, in which case the message is dropped."""
+        """At most once. False if it is dropped: the link is down, or the topic would end it."""
         if self._session is None or not self.up.is_set():
+            return False
+        if " " in topic and not self._filters.takes_spaces:
             return False
         self._session.publish(topic, payload, retain)
         return True
@@ -64,11 +77,13 @@ class Mqtt:
 
     def subscribe(self, filters: Iterable[str]) -> None:
         """Add filters, now and on every later connection."""
-        known = set(self._filters)
-        added = [name for name in dict.fromkeys(filters) if name not in known]
-        self._filters += added
+        added = self._filters.add(filters)
         if self._session and self._session.accepted:
-            self._session.subscribe(added)
+            self._subscribe(self._session, added)
+
+    def expect(self, topics: Iterable[str]) -> None:
+        """Before `subscribe`, name the topics in use that have a space, to be tried out."""
+        self._filters.expect(topics)
 
     async def run(self) -> None:
         """Until cancelled."""
@@ -82,8 +97,9 @@ class Mqtt:
             finally:
                 was_up, self._session = self.up.is_set(), None
                 self.up.clear()
+                self._filters.forget_answers()
             if was_up:
-                down_s, told = real_s(), set()
+                down_s, told, self._logged_refusal = real_s(), set(), None
             if (url, self.problem) not in told:
                 told.add((url, self.problem))
                 log.warning("%s: %s: %s; trying again", self._client_id, url, self.problem)
@@ -105,16 +121,20 @@ class Mqtt:
         if self._online_topic:
             client.will_set(self._online_topic, "false", 1, retain=True)
         await asyncio.to_thread(client.connect, url.host, url.port, config.keepalive_real_s)
-        session = self._session = Session(client, self._receive, self._gather_s)
+        session = Session(client, self._receive, self._hear_suback, self._cap, self._gather_s)
+        self._session = session
         try:
             async with asyncio.timeout(CONNECT_S):
                 await session.acknowledged(0)
             if session.accepted:
-                for mid in session.subscribe(self._filters):
+                for mid in self._subscribe(session, list(self._filters.wanted)):
                     await session.acknowledged(mid)
+            if self._filters.all_refused:
+                return str(self._filters.problem)
             if not session.ended.done():
                 log.info("%s: connected to %s", self._client_id, url)
                 self.up.set()
+                self._log_refusal()
                 if self._online_topic:
                     # At QoS 1 a NATS cluster would hold the link up while it elects a leader.
                     session.publish(self._online_topic, "true", retain=True)
@@ -129,6 +149,21 @@ class Mqtt:
             raise
         finally:
             session.close()
+
+    def _subscribe(self, session: Session, filters: list[str]) -> list[int]:
+        trials = self._filters.trials()
+        mids = session.subscribe(filters + trials)
+        session.unsubscribe(trials)
+        return mids
+
+    def _hear_suback(self, granted: dict[str, bool]) -> None:
+        self._filters.hear(granted)
+        self._log_refusal()
+
+    def _log_refusal(self) -> None:
+        if (refusal := self.refusal) and refusal != self._logged_refusal:
+            log.warning("%s: %s", self._client_id, refusal)
+            self._logged_refusal = refusal
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         self.received += 1

@@ -21,6 +21,9 @@ class Rejects:
         self.counts: Counter[str] = Counter()
         self._allowance, self._checked_s, self._unlogged = float(BURST), real_s(), 0
 
+    def oversized(self, topic: str, size: int) -> None:
+        self.note("oversized", topic, f"{size} bytes")
+
     def note(self, kind: str, where: str, cause: str | ValidationError) -> None:
         self.counts[kind] += 1
         now_s = real_s()

@@ -8,7 +8,7 @@ import asyncio
 import socket
 import ssl
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import paho.mqtt.client as paho
 
@@ -20,6 +20,16 @@ BATCH_BYTES = 65536  # for each turn of the event loop, so that nothing else sta
 FILTERS_PER_PACKET = 200
 PROMPT_MESSAGES = 16
 PUBLISH_AT_QOS_0 = 0x30
+
+
+class Cap(NamedTuple):
+    """A payload over `largest_bytes` is never collected: `on_excess` gets its topic and size.
+
+    One that arrives whole in a single read still goes to the handler, which keeps its own limit.
+    """
+
+    largest_bytes: int
+    on_excess: Callable[[str, int], None]
 
 
 class FedClient(paho.Client):
@@ -45,12 +55,22 @@ class FedClient(paho.Client):
 class Session:
     """`ended` gets the reason for the end, or a handler's bug."""
 
-    def __init__(self, client: FedClient, on_message: Handler, gather_s: float) -> None:
+    def __init__(
+        self,
+        client: FedClient,
+        on_message: Handler,
+        on_suback: Callable[[dict[str, bool]], None],
+        cap: Cap,
+        gather_s: float,
+    ) -> None:
         self._loop = asyncio.get_running_loop()
         self.ended: asyncio.Future[str] = self._loop.create_future()
         self.accepted = self.backlog = False
         self.drained_s = real_s()
         self._client, self._on_message, self._gather_s = client, on_message, gather_s
+        self._on_suback, self._cap = on_suback, cap
+        self._asked: dict[int | None, list[str]] = {}  # filters, by message id
+        self._unwanted = 0  # bytes of an oversized message that are still to come
         self._waiting: dict[int, asyncio.Future[bool]] = {}  # by message id; 0 is the CONNACK
         self._buffer, self._out, self._burst = bytearray(), bytearray(), 0
         if client.socket() is None:
@@ -89,12 +109,19 @@ class Session:
         return mid
 
     def subscribe(self, filters: list[str]) -> list[int]:
-        mids = [
-            self._client.subscribe([(name, 0) for name in filters[i : i + FILTERS_PER_PACKET]])[1]
-            for i in range(0, len(filters), FILTERS_PER_PACKET)
-        ]
+        """`on_suback` is told whether each is granted. Returns the id to wait for, if any."""
+        mid = None
+        for at in range(0, len(filters), FILTERS_PER_PACKET):
+            some = filters[at : at + FILTERS_PER_PACKET]
+            mid = self._client.subscribe([(name, 0) for name in some])[1]
+            self._asked[mid] = some
         self._write_later()
-        return [mid for mid in mids[-1:] if mid]  # answers come in order
+        return [mid] if mid else []  # answers come in order
+
+    def unsubscribe(self, filters: list[str]) -> None:
+        if filters:
+            self._client.unsubscribe(filters)
+            self._write_later()
 
     async def acknowledged(self, mid: int) -> bool:
         if self.ended.done():
@@ -153,7 +180,7 @@ class Session:
 
     def _take_packets(self) -> int:
         """Hand on each whole packet in the buffer, and say how many there were."""
-        buffer, on_message, at, count = self._buffer, self._on_message, 0, 0
+        buffer, on_message, at, count = self._buffer, self._on_message, self._unwanted, 0
         size = len(buffer)
         while at + 1 < size:
             length, body = buffer[at + 1] & 127, at + 2
@@ -161,11 +188,13 @@ class Session:
                 if body - at > 4:
                     self._end("the broker does not speak MQTT")
                 if body == size or body - at > 4:
-                    length = size
+                    body = size + 1
                     break
                 length |= (buffer[body] & 127) << 7 * (body - at - 1)
                 body += 1
             if (end := body + length) > size:
+                if length > self._cap.largest_bytes and self._discards(at, body, end):
+                    at = end
                 break
             if buffer[at] & 0xF6 == PUBLISH_AT_QOS_0 and length >= 2:
                 payload = body + 2 + (buffer[body] << 8 | buffer[body + 1])
@@ -174,8 +203,22 @@ class Session:
             else:
                 self._client.feed(buffer[at:end])
             at, count = end, count + 1
+        self._unwanted = max(at - size, 0)
         del buffer[:at]
         return count
+
+    def _discards(self, at: int, body: int, end: int) -> bool:
+        """Whether a packet that has begun to arrive is oversized. That takes its whole topic."""
+        buffer = self._buffer
+        if buffer[at] & 0xF6 != PUBLISH_AT_QOS_0:
+            if end - body > BATCH_BYTES:  # all that was asked for is QoS 0, and answers are short
+                self._end("the broker does not speak MQTT")
+            return False
+        payload = body + 2 + int.from_bytes(buffer[body : body + 2])
+        if payload > len(buffer) or end - payload <= self._cap.largest_bytes:
+            return False
+        self._cap.on_excess(buffer[body + 2 : payload].decode(errors="replace"), end - payload)
+        return True
 
     def _pause(self, span_s: float) -> None:
         self._loop.remove_reader(self._fd)
@@ -208,8 +251,8 @@ class Session:
         self._settle(0)
 
     def _subscribed(self, _client: paho.Client, _data: None, mid: int, codes: Any, _: Any) -> None:
-        if any(code.is_failure for code in codes):
-            self._end("a subscription was refused")
+        answers = zip(self._asked.pop(mid, []), codes, strict=False)
+        self._on_suback({name: not code.is_failure for name, code in answers})
         self._settle(mid)
 
     def _settle(self, mid: int, result: bool = True) -> None:
