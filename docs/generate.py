@@ -18,6 +18,8 @@ SCHEMAS = {
     "status": "gateway.upstream.messages.Status",
     "config": "gateway.files.config.Config",
     "coordinator": "gateway.files.config.coordinator.CoordinatorConfig",
+    "coordinator-status": "gateway.upstream.coordinator.messages.CoordinatorStatus",
+    "baselines": "gateway.upstream.coordinator.messages.Baselines",
     "scenario": "gateway.testbed.scenario.Scenario",
 }
 TABLE = re.compile(r"(<!-- keys: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)

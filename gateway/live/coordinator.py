@@ -18,9 +18,10 @@ def run_coordinator(config_path: str | Path) -> None:
     """Run until SIGTERM or Ctrl-C, as `thermogate coordinate` does."""
 
     async def main() -> None:
-        stop = asyncio.Event()
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
         for number in signal.SIGINT, signal.SIGTERM:
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+            loop.add_signal_handler(number, stop.set)
+        loop.add_signal_handler(signal.SIGHUP, log.info, "SIGHUP: restart to read the config again")
         await coordinate(read_coordinator_config(config_path), stop)
 
     asyncio.run(main())
@@ -35,6 +36,7 @@ async def coordinate(config: CoordinatorConfig, stop: asyncio.Event) -> None:
         link.report(pace.cycles, pace.missed, pace.spent_s)
         systemd.notify("WATCHDOG=1")
 
+    tasks.start("stalls", link.stalls.run())
     tasks.start("gateways", link.gateways.run())
     tasks.start("upstream", link.upstream.run())
     tasks.start("memory", link.remember())

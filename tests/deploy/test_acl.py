@@ -1,25 +1,36 @@
 import asyncio
+import json
 import os
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from gateway.files.config.coordinator import CoordinatorConfig
 from gateway.files.config.mqtt import MqttConfig
+from gateway.live.coordinator import coordinate
 from gateway.net.broker import free_port
 from gateway.net.mqtt import Mqtt
 from gateway.testbed.rig_parts import Program
+from tests.net.clients import client as connect
+from tests.upstream.coordinator.statuses import status
 
 ACL = Path(__file__).parents[2] / "deploy/mosquitto/acl"
-USERS = ("gateway", "operator", "emulator", "zigbee2mqtt", "house-1", "house-2")
+USERS = ("gateway", "operator", "coordinator", "emulator", "zigbee2mqtt", "house-1", "house-2")
 
 # For each topic: who may write it, and who may read it.
 RIGHTS = {
-    "thermogate/site-a/dispatch": ("operator", "gateway operator"),
-    "thermogate/site-a/ambient": ("operator", "gateway operator"),
-    "thermogate/site-a/status": ("gateway", "operator"),
+    "thermogate/site-a/dispatch": ("operator coordinator", "gateway operator"),
+    "thermogate/site-a/ambient": ("operator coordinator", "gateway operator"),
+    "thermogate/site-a/status": ("gateway", "operator coordinator"),
     "thermogate/site-a/history": ("gateway", "operator"),
-    "thermogate/site-a/online": ("gateway", "operator"),
+    "thermogate/site-a/online": ("gateway", "operator coordinator"),
+    "thermogate/site-a/baselines": ("", ""),
+    "thermogate/feeder/dispatch": ("operator coordinator", "gateway operator coordinator"),
+    "thermogate/feeder/ambient": ("operator coordinator", "gateway operator coordinator"),
+    "thermogate/feeder/status": ("gateway coordinator", "operator coordinator"),
+    "thermogate/feeder/online": ("gateway coordinator", "operator coordinator"),
+    "thermogate/feeder/baselines": ("coordinator", "operator coordinator"),
     "thermostat/house-1/state": ("house-1 emulator", "gateway"),
     "thermostat/house-1/online": ("house-1 emulator", "gateway"),
     "thermostat/house-1/command": ("gateway", "house-1 emulator"),
@@ -89,3 +100,26 @@ async def test_nobody_connects_without_the_right_password(broker, monkeypatch, l
     await until(lambda: client.up.is_set() or "Not authorized" in client.problem)
     assert not client.up.is_set()
     task.cancel()
+
+
+async def test_a_coordinator_needs_no_more_than_its_user_has(broker, monkeypatch):
+    monkeypatch.setenv("PASSWORD", "secret")
+    own, site, grid = (
+        MqttConfig(url=broker, username=user, password_env="PASSWORD")
+        for user in ("coordinator", "gateway", "operator")
+    )
+    config = CoordinatorConfig(name="feeder", gateways=["a"], mqtt=own, control={"period_s": 0.1})
+    task = asyncio.create_task(coordinate(config, stop := asyncio.Event()))
+    leaves = "feeder/status", "feeder/online", "feeder/baselines", "a/dispatch", "a/ambient"
+    topics = {f"thermogate/{leaf}" for leaf in leaves}
+    async with connect(site) as gateway, connect(grid, *topics) as operator:
+
+        def all_are_heard():
+            gateway.publish("thermogate/a/status", json.dumps(status()))
+            operator.publish("thermogate/feeder/dispatch", '{"target_kw": 210}')
+            operator.publish("thermogate/feeder/ambient", '{"temp_c": 30}')
+            return {topic for topic, _ in operator.heard} == topics
+
+        await until(all_are_heard)
+    stop.set()
+    await task

@@ -64,7 +64,11 @@ class Coordinator:
 
     def lose(self, name: str) -> None:
         """The gateway has gone offline. Its next status brings it back."""
-        self.sites.offline[self.sites.index[name]] = True
+        self.sites.lose(self.sites.index[name])
+
+    def expect(self, name: str) -> None:
+        """The gateway has come online, so a status is about to follow."""
+        self.sites.starting[self.sites.index[name]] = True
 
     def dispatch(self, dispatch: Dispatch, now_s: float) -> None:
         self._dispatch, self._lapses_s = dispatch, now_s + dispatch.valid_s
@@ -140,7 +144,7 @@ class Coordinator:
                 silent=int(silent.sum()),
                 uncounted=int((~counted).sum()),
             ),
-            silent_kw=float(power_kw @ silent),
+            silent_kw=float(power_kw @ silent + sites.said["silent_kw"] @ live),
             coordinators=sorted({self.name}.union(*self._under.values())),
         )
 
@@ -148,6 +152,7 @@ class Coordinator:
         """As of the last step: the gateways that need an operator."""
         found = {
             "silent, so their power is assumed": self._counted & ~self._live,
+            "part of their power is assumed": self._live & (self.sites.said["silent_kw"] > 0),
             "not counted in any total": ~self._counted,
             "baseline over the site's limit": self._live
             & (self.sites.said["baseline_kw"] > self.sites.limit_kw),
@@ -163,7 +168,7 @@ class Coordinator:
         """The first waits for every gateway to have its say: it may have to hold for 300 s."""
         sites = self.sites
         if self.baseline_kw is None:
-            answered = (sites.live(now_s) | sites.offline).all()
+            answered = sites.answered(now_s).all()
             if not (sites.known.any() and (answered or now_s - self._listened_s > sites.silent_s)):
                 return
         elif self.mode != "idle" and now_s - self._baseline_s < BASELINE_HOLD_S:

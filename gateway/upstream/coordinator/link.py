@@ -6,15 +6,18 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from secrets import token_hex
 
 from gateway.control.dispatch import Dispatch
 from gateway.files.config.coordinator import CoordinatorConfig
 from gateway.net.clock import Clock
 from gateway.net.mqtt import Mqtt
 from gateway.net.rejects import Rejects
+from gateway.net.session import Cap
+from gateway.net.stalls import Stalls
 from gateway.upstream.coordinator.cycle import Coordinator
 from gateway.upstream.coordinator.messages import LARGEST_STATUS_BYTES, Baselines, SiteStatus
-from gateway.upstream.messages import Health, Topics
+from gateway.upstream.messages import LARGEST_BYTES, Health, Topics
 from gateway.upstream.mqtt import decode, operator_handler
 
 JITTER_REAL_S = 0.25  # of a busy machine, which an accelerated clock must not take for silence
@@ -26,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 class Link:
-    """Run `gateways`, `upstream` and `remember`. `wake` asks for a cycle at once."""
+    """Run `gateways`, `upstream`, `stalls` and `remember`. `wake` asks for a cycle at once."""
 
     def __init__(self, config: CoordinatorConfig, wake: Callable[[], None]) -> None:
         name, control = config.name, config.control
@@ -43,23 +46,27 @@ class Link:
         self._ambient_c: float | None = None
         self._ambient_s = self._remembered_s = -math.inf
         self._problems: list[str] = []
+        self.stalls = Stalls()
+        status_cap = Cap(LARGEST_STATUS_BYTES, self.rejects.oversized)
         self.gateways = Mqtt(
             config.mqtt,
-            f"thermogate-{name}-gateways",
+            _client_id("gateways"),
             self._hear,
             [self._baselines_topic, *self._senders],
             on_connect=lambda: self.coordinator.listen(self.clock.now_s()),
+            cap=status_cap,
         )
         self.upstream = Mqtt(
             config.upstream or config.mqtt,
-            f"thermogate-{name}-coordinator",
+            _client_id("coordinator"),
             operator_handler(self._own, self.rejects, self._dispatch, self._set_ambient),
             [self._own.dispatch, self._own.ambient],
             online_topic=self._own.online,
+            cap=Cap(LARGEST_BYTES, self.rejects.oversized),
         )
         # A clustered broker that cannot store a retained message may stall or drop its sender.
         self._memory = Mqtt(
-            config.mqtt, f"thermogate-{name}-memory", self._hear, [self._baselines_topic]
+            config.mqtt, _client_id("memory"), self._hear, [self._baselines_topic], cap=status_cap
         )
         self._recalling = True
 
@@ -82,8 +89,9 @@ class Link:
     def report(self, cycles: int, missed: int, spent_real_s: float) -> None:
         coordinator, now_s = self.coordinator, self.clock.now_s()
         problems = coordinator.problems()
+        links = {"upstream": self.upstream, "gateways": self.gateways}
         health = Health(
-            links={"upstream": self.upstream.up.is_set(), "gateways": self.gateways.up.is_set()},
+            links={name: link.up.is_set() for name, link in links.items()},
             messages=self.gateways.received,
             rejected=dict(self.rejects.counts),
             cycle_ms=round(1000 * spent_real_s, 3),
@@ -92,6 +100,9 @@ class Link:
             overloaded=False,
             problems=problems,
         )
+        for name, link in links.items():
+            if problem := link.refusal if link.up.is_set() else link.problem:
+                health.problems.append(f"{name}: {problem}")
         if self.gateways.behind_s * self.clock.speed > coordinator.sites.silent_s:
             health.problems.append("statuses arrive faster than they are read")
         status = coordinator.status(self.clock.unix(), health)
@@ -109,7 +120,11 @@ class Link:
                 self._remembered_s = now_s
 
     def _dispatch(self, dispatch: Dispatch) -> None:
-        self.coordinator.dispatch(dispatch, self.clock.now_s())
+        """One that has lapsed in the socket still ends the one before it, as it would have."""
+        waited_s = self.stalls.waited_s() * self.clock.speed
+        if waited_s >= dispatch.valid_s:
+            self.rejects.note("late", self._own.dispatch, f"it may have waited {waited_s:.0f} s")
+        self.coordinator.dispatch(dispatch, self.clock.now_s() - waited_s)
         self._wake()
 
     def _set_ambient(self, ambient_c: float) -> None:
@@ -132,6 +147,7 @@ class Link:
                 self._recalling = False
         elif topic == self._topics[name].online:
             if payload.strip() == b"true":
+                coordinator.expect(name)
                 self._pass_ambient(name)
             elif payload.strip() == b"false":
                 coordinator.lose(name)
@@ -143,3 +159,8 @@ class Link:
             status = decode(SiteStatus, topic, payload, rejects, LARGEST_STATUS_BYTES)
             if status and not coordinator.hear(name, status, self.clock.now_s()):
                 rejects.note("ring", topic, "that coordinator has this one under it")
+
+
+def _client_id(role: str) -> str:
+    """Whoever knew an id could take its link over, and NATS refuses one with a dot."""
+    return f"thermogate-{role}-{token_hex(4)}"

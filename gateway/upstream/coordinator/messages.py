@@ -63,6 +63,7 @@ class SiteStatus(_Part):
     battery: SiteBatteries | None = None
     headroom: SiteHeadroom | None = None
     units: SiteUnits | None = None
+    silent_kw: Amount | None = None
     coordinators: tuple[Annotated[str, Field(max_length=64)], ...] = ()
 
 

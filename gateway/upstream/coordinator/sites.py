@@ -27,6 +27,7 @@ _ROW = np.dtype(
     [
         *((name, float) for name in _NUMBERS),
         ("above_kw", float),
+        ("silent_kw", float),
         ("cycle_s", float),
         ("mu_kw", float, 2),
         ("groups", int, len(GROUPS)),
@@ -51,17 +52,27 @@ class Sites:
         self.heard_s = np.full(len(self.names), -np.inf)
         self.known = np.zeros(len(self.names), dtype=bool)  # has a baseline, however old
         self.offline = np.zeros(len(self.names), dtype=bool)
+        self.starting = np.zeros(len(self.names), dtype=bool)  # there, with no figures yet
         self._before = np.zeros((2, len(self.names))), self.known.copy()
 
     def hear(self, row: int, status: SiteStatus, now_s: float) -> None:
         """A gateway that does not know its own power yet is as good as silent."""
         self.offline[row] = status.power_kw is None or status.baseline_kw is None
+        self.starting[row] = self.offline[row]
         if not self.offline[row]:
             self.said[row] = _row(status)
             self.heard_s[row], self.known[row] = now_s, True
 
+    def lose(self, row: int) -> None:
+        self.offline[row], self.starting[row] = True, False
+
     def forget(self, row: int) -> None:
-        self.heard_s[row], self.known[row], self.offline[row] = -np.inf, False, True
+        self.lose(row)
+        self.heard_s[row], self.known[row] = -np.inf, False
+
+    def answered(self, now_s: float) -> Bools:
+        """Those that a first baseline need not wait for."""
+        return self.live(now_s) | self.offline & (self.known | ~self.starting)
 
     def live(self, now_s: float) -> Bools:
         heard: Bools = self.said["heard"]  # by this process, not just recalled
@@ -131,6 +142,7 @@ def _row(status: SiteStatus) -> tuple[object, ...]:
         less_kw,
         max(units.total or 0, sum(groups)),
         (status.power_kw or 0) - (status.baseline_kw or 0),
+        max(min(status.silent_kw or 0, status.power_kw or 0), 0),
         _cycle_s(*necessary[:3]),
         (room.mu_plus_kw or 0, room.mu_minus_kw or 0),
         groups,

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import signal
+import time
 from collections import defaultdict
 from contextlib import AsyncExitStack
 
@@ -14,6 +16,7 @@ from gateway.files.signal import synthetic_signal
 from gateway.live.coordinator import coordinate
 from gateway.net.broker import embedded_broker
 from gateway.net.mqtt import Mqtt
+from gateway.testbed.rig_parts import THERMOGATE, Program
 from tests.upstream.coordinator.statuses import status
 
 MQTT = 'mqtt.url = "mqtt://127.0.0.1:1"\n'
@@ -125,6 +128,53 @@ async def test_bad_and_retained_messages_are_counted_and_change_nothing(wire):
     expected = {"retained": 2, "malformed": len(bad)}
     said = await wire.until("top/status", lambda s: s["health"]["rejected"] == expected)
     assert (said["mode"], said["power_kw"], wire.seen["a/dispatch"]) == ("idle", 200, [])
+
+
+async def test_names_can_have_dots(wire):
+    wire.says = {"site.a": status()}
+    wire.start("feeder.1", ["site.a"])
+    await wire.until("feeder.1/baselines")
+    wire.send("feeder.1/dispatch", {"target_kw": 210})
+    assert (await wire.until("site.a/dispatch"))["target_kw"] == approx(210)
+
+
+async def test_oversized_messages_are_counted(wire):
+    wire.says = {"a": status()}
+    wire.start("top", ["a"])
+    await wire.until("top/status", lambda s: s["baseline_kw"])
+    wire.send("top/dispatch", "x" * 500_000)
+    wire.send("a/status", b" " * 1_000_001)
+    wire.says = {"a": status(300) | {"padding": "x" * 500_000}}
+    said = await wire.until("top/status", lambda s: s["baseline_kw"] == 300)
+    assert said["health"]["rejected"] == {"oversized": 2}
+
+
+async def test_a_dispatch_that_waited_out_a_stall_is_dated_from_before_it(wire):
+    wire.says = {"a": status()}
+    wire.start("top", ["a"])
+    await wire.until("top/status", lambda s: s["baseline_kw"])
+    wire.send("top/dispatch", {"target_kw": 290, "valid_s": 0.4})
+    time.sleep(0.5)  # noqa: ASYNC251 - stops the coordinator too
+    await wire.until("top/status", lambda s: s["health"]["rejected"] or wire.seen["a/dispatch"])
+    assert not wire.seen["a/dispatch"]
+    await asyncio.sleep(0.2)
+    wire.send("top/dispatch", {"target_kw": 210, "valid_s": 20})
+    time.sleep(0.5)  # noqa: ASYNC251
+    assert 10 < (await wire.until("a/dispatch"))["valid_s"] <= 19.5
+
+
+async def test_the_process_outlives_sighup(wire, tmp_path):
+    (path := tmp_path / "coordinator.toml").write_text(
+        f'name = "top"\ngateways = ["a"]\nmqtt.url = "{wire.broker.url[0]}"\n'
+    )
+    coordinator = Program([*THERMOGATE, "coordinate", path], tmp_path / "log")
+    coordinator.start()
+    try:
+        await wire.until("top/online")
+        coordinator.send_signal(signal.SIGHUP)
+    finally:
+        code = coordinator.stop()
+    assert code == 0
 
 
 @pytest.mark.parametrize(

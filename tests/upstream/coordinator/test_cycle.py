@@ -246,3 +246,40 @@ def test_two_coordinators_under_each_other_do_not_count_a_fleet_twice():
         two.step(10)
         one.says["two"] = json.loads(two.status.model_dump_json())
     assert one.status.baseline_kw == two.status.baseline_kw == 200
+
+
+def test_power_that_a_lower_coordinator_assumes_is_assumed_at_the_top():
+    low, top = Script(name="low", a=status(), b=status(150)), Script({"low": math.inf}, c=status())
+    low.step()
+    del low.says["b"]
+    low.step(20)
+    top.says["low"] = json.loads(low.status.model_dump_json())
+    top.step()
+    assert (top.status.power_kw, top.status.silent_kw) == (550, 150)
+    assert top.coordinator.problems() == ["part of their power is assumed: low"]
+    del top.says["low"]
+    top.step(20)
+    assert top.status.silent_kw == 350
+
+
+STARTING = {"power_kw": None, "baseline_kw": None}
+
+
+def test_the_first_baseline_waits_for_a_gateway_that_has_just_started():
+    script = Script(a=status(), b=STARTING)
+    assert script.step(regulation_kw=60) is None
+    script.says["b"] = status()
+    assert script.step() == approx({"a": 230, "b": 230})
+
+
+def test_the_first_baseline_waits_for_a_gateway_that_is_back_online():
+    script = Script({"b": math.inf}, a=status())
+    script.coordinator.lose("b")
+    script.coordinator.expect("b")
+    assert script.step(regulation_kw=60) is None
+    script.coordinator.lose("b")
+    assert script.step() == approx({"a": 260})
+
+
+def test_a_gateway_that_never_knows_its_power_is_not_awaited_for_ever():
+    assert Script(a=status(), b=STARTING).step(16, regulation_kw=60) == approx({"a": 260})
