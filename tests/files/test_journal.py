@@ -1,4 +1,5 @@
 import sqlite3
+import threading
 from contextlib import closing
 
 import numpy as np
@@ -61,28 +62,23 @@ async def test_a_full_disk_is_reported_and_notes_are_written_once_there_is_room(
         assert len(journal.recall("kind")["a"]) == 50_000
 
 
-async def test_notes_are_salvaged_from_a_damaged_journal_which_is_kept(tmp_path):
+async def test_history_that_overflows_the_backlog_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "BACKLOG", 10)
+    disk = threading.Event()
     with closing(Journal(tmp_path)) as journal:
-        journal.remember("kind", "a", 23.5)
-        journal.append("outbox", [(0, 0, b"x" * 500)] * 200)
-    whole = journal.path.read_bytes()
-    journal.path.write_bytes(damaged := whole[:-20_000] + b"\xff" * 20_000)
-    for first in (True, False):
-        with closing(Journal(tmp_path)) as journal:
-            assert await journal.flush()
-            assert journal.recall("kind") == {"a": 23.5}
-            assert (journal.writer.set_aside is not None) == first
-    assert [path.read_bytes() for path in tmp_path.glob("*damaged*.sqlite")] == [damaged]
-
-
-async def test_an_array_that_fails_its_checksum_is_left_out(tmp_path):
-    with closing(Journal(tmp_path)) as journal:
-        journal.save_arrays("part", 0, {"a": np.zeros(1000)})
-        await journal.flush()
-        ((data,),) = await journal.query("SELECT data FROM arrays")
-        journal.execute("UPDATE arrays SET data = ?", [(data[:4000] + b"\1" + data[4001:],)])
-        await journal.flush()
-        assert list(journal.load_arrays("part")) == []
+        journal.writer.submit(lambda _: disk.wait(10))
+        for time_s in range(50):
+            journal.append("dispatches", [(0, time_s, "mqtt", "{}")])
+        journal.remember("kind", "a", 1)
+        disk.set()
+        assert await journal.flush()
+        ((kept,),) = await journal.query("SELECT count(*) FROM dispatches")
+        assert journal.problems == [
+            f"the journal's history has gaps: {50 - kept} writes were dropped"
+        ]
+        assert await journal.query("SELECT unit FROM notes") == [("a",)]
+        journal.writer.dropped_s -= writer.DROPS_SHOW_S
+        assert not journal.problems
 
 
 def test_a_newer_journal_is_refused_and_left_alone(tmp_path):

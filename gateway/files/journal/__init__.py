@@ -4,22 +4,24 @@ import asyncio
 import fcntl
 import io
 import json
+import logging
 import sqlite3
-from collections import defaultdict
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
-
-import numpy as np
-from numpy.typing import NDArray
 
 from gateway.errors import InputError
 from gateway.files.journal import schema
-from gateway.files.journal.writer import Done, Writer
+from gateway.files.journal.arrays import Block, pack
+from gateway.files.journal.damage import FAILURES, is_damage
+from gateway.files.journal.notes import LOST, Key, Notes, write_note
+from gateway.files.journal.store import Store
+from gateway.files.journal.writer import DROPS_SHOW_S, Done, Writer
 
-_NOTE = "INSERT OR REPLACE INTO notes VALUES (?, ?, ?)"
+log = logging.getLogger(__name__)
 
 
 class Journal:
@@ -28,37 +30,69 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self._lock = _lock(folder)
         self.path = folder / schema.FILE
-        self._notes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        self._notes = Notes()
+        self._store = Store(self.path, self._notes)
         try:
-            self.writer = Writer(self.path, self._rewrite_notes)
+            self.writer = Writer(self._store, self._notes.write_all)
         except InputError:
             self._lock.close()
             raise
-        rows = self.writer.salvaged
-        if connection := self.writer.connection:
-            rows = rows + connection.execute("SELECT kind, unit, value FROM notes").fetchall()
-        for kind, unit, value in rows:
-            with suppress(ValueError, TypeError):
-                self._notes[kind][unit] = json.loads(value)
+        self._unread = not self._store.loaded  # for good, since callers recall as they start
+        self._arrays = self._store.arrays  # not any that are read later, without their clock
+        self._notes.decode()
         self.writer.start()
-        self.writer.submit(lambda _: None)  # a journal that was set aside gets its notes at once
+        if self.cautious:
+            log.error("%s", self.problems[0])
 
     @property
     def writable(self) -> bool:
         return self.writer.problem is None
 
+    @property
+    def cautious(self) -> bool:
+        """Opt-outs or moved setpoints may be unknown, so no unit may be dispatched."""
+        return self._unread or self._notes.texts.get(LOST) is not None
+
+    @property
+    def problems(self) -> list[str]:
+        """What an operator should look into."""
+        store, writer, found = self._store, self.writer, []
+        if self._unread:
+            found.append(
+                "the journal's opt-outs and moved setpoints could not be read, so no unit is "
+                "dispatched: restart the gateway once the journal can be read"
+            )
+        elif self.cautious:
+            found.append(
+                "opt-outs or moved setpoints may have been lost with a damaged journal, so no unit "
+                "is dispatched: check them by hand, then resume the fleet"
+            )
+        if problem := writer.problem:
+            found.append(f"the journal cannot be written: {problem}")
+        if store.damaged:
+            found.append("the journal is damaged, and is set aside once a new one can be written")
+        if store.set_aside:
+            found.append(f"a damaged journal was set aside as {store.set_aside.name}")
+        if time.monotonic() - writer.dropped_s < DROPS_SHOW_S:
+            found.append(f"the journal's history has gaps: {writer.dropped} writes were dropped")
+        return found
+
+    def acknowledge_loss(self) -> None:
+        """The operator has checked what a damaged journal may have held."""
+        if not self._unread:
+            self.forget(*LOST)
+
     def recall(self, kind: str) -> Mapping[str, Any]:
         """The notes of one kind, by unit id."""
-        return self._notes[kind]
+        return self._notes.values[kind]
 
     def remember(self, kind: str, unit: str, value: Any, then: Done | None = None) -> None:
         """Keep a JSON value until it is forgotten.
 
         `then` is called on the event loop: with True once the note is durable, or with False.
         """
-        self._notes[kind][unit] = value
-        row = kind, unit, json.dumps(value)
-        self.writer.submit(lambda db: db.execute(_NOTE, row), _on_loop(then))
+        self._notes.values[kind][unit] = value
+        self._write_note((kind, unit), json.dumps(value), then)
 
     async def flush(self) -> bool:
         """Wait for what has been submitted. Returns whether it is durable."""
@@ -67,9 +101,8 @@ class Journal:
         return await stored.get()
 
     def forget(self, kind: str, unit: str) -> None:
-        if self._notes[kind].pop(unit, None) is not None:
-            sql = "DELETE FROM notes WHERE kind = ? AND unit = ?"
-            self.writer.submit(lambda db: db.execute(sql, (kind, unit)), _on_loop(None))
+        if self._notes.values[kind].pop(unit, None) is not None or self._unread:
+            self._write_note((kind, unit), None, None)
 
     def append(self, history: str, rows: Sequence[Sequence[Any]]) -> None:
         """Add rows to one of `schema.HISTORIES`."""
@@ -83,31 +116,25 @@ class Journal:
         """Rows from another thread's connection; none if the journal cannot be read."""
 
         def rows() -> list[Any]:
-            with (
-                suppress(sqlite3.Error, InputError),
-                closing(schema.open_for_reading(self.path)) as db,
-            ):
+            with closing(schema.connect_read_only(self.path)) as db:
                 return db.execute(sql, values).fetchall()
+
+        set_aside = self._store.set_aside
+        try:
+            return await asyncio.to_thread(rows)
+        except FAILURES as error:
+            if is_damage(error) and self.writable:
+                self.writer.submit(partial(self._fail, error, set_aside))
             return []
 
-        return await asyncio.to_thread(rows)
+    def save_arrays(self, part: str, block: int, arrays: Block) -> None:
+        self._arrays = self._store.arrays = []
+        sql = "INSERT OR REPLACE INTO arrays VALUES (?, ?, ?)"
+        self.writer.submit(lambda db: db.execute(sql, (part, block, pack(arrays))))
 
-    def save_arrays(self, part: str, block: int, arrays: Mapping[str, NDArray[Any]]) -> None:
-        def write(db: sqlite3.Connection) -> None:
-            np.savez(packed := io.BytesIO(), **arrays)  # type: ignore[arg-type]
-            sql = "INSERT OR REPLACE INTO arrays VALUES (?, ?, ?)"
-            db.execute(sql, (part, block, packed.getbuffer()))
-
-        self.writer.submit(write)
-
-    def load_arrays(self, part: str) -> Iterator[dict[str, NDArray[Any]]]:
-        """The saved blocks, less any whose checksum is wrong."""
-        with suppress(sqlite3.Error, InputError), closing(schema.open_for_reading(self.path)) as db:
-            for (data,) in db.execute(
-                "SELECT data FROM arrays WHERE part = ? ORDER BY rowid", (part,)
-            ):
-                with suppress(BadZipFile, ValueError, EOFError, TypeError, OSError):
-                    yield dict(np.load(io.BytesIO(data), allow_pickle=False))
+    def load_arrays(self, part: str) -> Iterator[Block]:
+        """The blocks that the journal held when it was opened. The first save lets go of them."""
+        return (block for name, block in self._arrays if name == part)
 
     def prune(self, before_s: float, max_rows: int) -> None:
         """Drop history that is older than a plant time, or beyond a number of rows."""
@@ -121,10 +148,14 @@ class Journal:
         self.writer.close()
         self._lock.close()
 
-    def _rewrite_notes(self, db: sqlite3.Connection) -> None:
-        notes = [(kind, dict(values)) for kind, values in list(self._notes.items())]
-        db.execute("DELETE FROM notes")
-        db.executemany(_NOTE, [(k, u, json.dumps(v)) for k, n in notes for u, v in n.items()])
+    def _write_note(self, key: Key, text: str | None, then: Done | None) -> None:
+        self._notes.texts[key] = text
+        self.writer.submit(lambda db: write_note(db, key, text), _on_loop(then))
+
+    def _fail(self, error: Exception, set_aside: Path | None, _: sqlite3.Connection) -> None:
+        """Give the writer the damage that a reader met, unless that file is already replaced."""
+        if set_aside == self._store.set_aside:
+            raise error
 
 
 def _on_loop(then: Done | None) -> Done:

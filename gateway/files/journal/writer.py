@@ -1,15 +1,17 @@
 """The one thread that touches the disk, so that a slow or full disk never stalls the cycle."""
 
 import logging
+import math
 import queue
 import sqlite3
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
 from pathlib import Path
 
-from gateway.files.journal import schema
+from gateway.errors import InputError
+from gateway.files.journal.damage import FAILURES, is_damage
+from gateway.files.journal.store import Store
 
 Write = Callable[[sqlite3.Connection], object]
 Done = Callable[[bool], None]
@@ -17,6 +19,7 @@ Done = Callable[[bool], None]
 BACKLOG = 5000  # writes; history beyond it is dropped, and counted
 GATHER_S = 0.05
 RETRY_S = 1.0
+DROPS_SHOW_S = 3600.0  # how long dropped writes count as a problem
 
 log = logging.getLogger(__name__)
 
@@ -24,12 +27,11 @@ log = logging.getLogger(__name__)
 class Writer:
     """Commits writes in batches. `mend` writes again what must survive a time without a disk."""
 
-    def __init__(self, path: Path, mend: Write) -> None:
-        self.path, self._mend = path, mend
+    def __init__(self, store: Store, mend: Write) -> None:
+        self._store, self._mend = store, mend
         self.problem: str | None = None  # why writes fail at present
-        self.set_aside: Path | None = None
-        self.salvaged: list[tuple[str, str, str]] = []
-        self.dropped = 0
+        self.dropped = 0  # writes that nobody waited for, and that will not be made again
+        self.dropped_s = -math.inf  # when the last was, on the monotonic clock
         self.connection: sqlite3.Connection | None = None
         self._queue: queue.SimpleQueue[tuple[Write, Done | None] | None] = queue.SimpleQueue()
         self._urgent = threading.Event()
@@ -44,10 +46,14 @@ class Writer:
     def alive(self) -> bool:
         return self._thread.is_alive()
 
+    @property
+    def set_aside(self) -> Path | None:
+        return self._store.set_aside
+
     def submit(self, write: Write, done: Done | None = None) -> None:
         """With `done`, the write is synced to the disk, and `done` is told whether it was."""
         if done is None and self._queue.qsize() > BACKLOG:
-            self.dropped += 1
+            self._drop(1)
             return
         self._queue.put((write, done))
         if done:
@@ -68,59 +74,53 @@ class Writer:
             closed, batch = None in jobs, [job for job in jobs if job]
             waiting = [done for _, done in batch if done]
             stored = self._commit([write for write, _ in batch], sync=bool(waiting))
-            self.dropped += 0 if stored else len(batch)
+            if not stored and len(batch) > len(waiting):
+                self._drop(len(batch) - len(waiting))
             for done in waiting:
                 done(stored)
         if self.connection:
             self.connection.close()
 
+    def _drop(self, writes: int) -> None:
+        if time.monotonic() - self.dropped_s > DROPS_SHOW_S:
+            log.error("%s: history is being dropped", self._store.path)
+        self.dropped += writes
+        self.dropped_s = time.monotonic()
+
     def _commit(self, writes: list[Write], sync: bool) -> bool:
         if self.problem and time.monotonic() < self._retry_s:
             return False
-        if not (connection := self.connection or self._open()):
-            return False
         try:
+            if not (connection := self.connection or self._open()):
+                return False
             connection.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
             with connection:
                 for write in [*writes, self._mend] if self.problem else writes:
                     write(connection)
-        except sqlite3.Error as error:
+        except (*FAILURES, InputError) as error:
             self._fail(error)
+            if is_damage(error):
+                self._open()  # at once, since the next write may be long in coming
             return False
         if self.problem:
-            log.warning("%s: can be written again", self.path)
+            log.warning("%s: can be written again", self._store.path)
         self.problem = None
         return True
 
     def _open(self) -> sqlite3.Connection | None:
-        for _ in range(2):  # a damaged file is moved away by the first attempt
-            try:
-                self.connection = schema.open_for_writing(self.path)
-                return self.connection
-            except sqlite3.Error as error:
-                self._fail(error)
-        return None
+        try:
+            self.connection = self._store.open()
+        except FAILURES as error:
+            self._fail(error)
+        return self.connection
 
-    def _fail(self, error: sqlite3.Error) -> None:
-        if schema.is_damage(error):
-            self._put_aside(error)
+    def _fail(self, error: Exception) -> None:
+        if damaged := is_damage(error):
+            self._store.condemn(error)
+            if self.connection:
+                self.connection.close()
+                self.connection = None
         elif not self.problem:
-            log.error("%s: cannot be written, so no setpoint is moved: %s", self.path, error)
-        self._retry_s = time.monotonic() + RETRY_S * (not schema.is_damage(error))
+            log.error("%s: cannot be written, so no setpoint is moved: %s", self._store.path, error)
+        self._retry_s = time.monotonic() + (0 if damaged else RETRY_S)
         self.problem = str(error)
-
-    def _put_aside(self, error: sqlite3.Error) -> None:
-        if self.connection:
-            self.connection.close()
-            self.connection = None
-        kept = self.path.with_name(f"{self.path.stem}.damaged-{time.time():.3f}.sqlite")
-        for suffix in ("-wal", "-shm", ""):
-            with suppress(OSError):
-                Path(f"{self.path}{suffix}").rename(f"{kept}{suffix}")
-        self.set_aside = kept
-        uri = f"{kept.resolve().as_uri()}?mode=ro"
-        with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as damaged:
-            self.salvaged = damaged.execute("SELECT kind, unit, value FROM notes").fetchall()
-        log.error(
-            "%s: is damaged (%s); kept as %s, and starting afresh", self.path, error, kept.name
-        )
