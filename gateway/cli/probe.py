@@ -88,6 +88,8 @@ async def _probe(
         journal = stack.enter_context(closing(Journal(folder)))
         if switch and (roster.opt_out[row] or unit in journal.recall("opt_out")):
             raise InputError(f"{shown(unit)} has opted out, so it may not be switched")
+        if switch and journal.cautious:
+            raise InputError(f"{journal.path}: {journal.problems[0]}")
         broker = config.mqtt or (None if switch else _running_broker(config))
         if broker is None:
             on_mqtt = "://" not in roster.addresses[row]

@@ -9,6 +9,7 @@ import numpy as np
 from gateway.control.cycle import Controller
 from gateway.control.guard import Commands
 from gateway.control.readings import Inbox, Readings
+from gateway.devices.address import ModbusAddress, Wire
 from gateway.devices.announcements import Announcements
 from gateway.devices.budgets import Budgets
 from gateway.devices.catalog import Catalog
@@ -36,8 +37,18 @@ log = logging.getLogger(__name__)
 
 
 def check_row(config: Config) -> Callable[[str, str], str | None]:
-    """The `check` of `read_roster`: it names an unknown profile or a bad address."""
-    return Catalog(config.devices.profiles).check
+    """The `check` of one `read_roster`: it names an unknown profile or a bad address."""
+    catalog, wires = Catalog(config.devices.profiles), dict[str, Wire]()
+
+    def check(name: str, address: str) -> str | None:
+        if (problem := catalog.check(name, address)) or not catalog[name].modbus:
+            return problem
+        wire = ModbusAddress.parse(address, catalog[name].modbus).wire
+        if wires.setdefault(str(wire), wire) == wire:
+            return None
+        return f"the units on {wire} disagree on baud, parity or stopbits: give each the same"
+
+    return check
 
 
 class Devices:
@@ -67,9 +78,9 @@ class Devices:
         for unit, (name, address) in enumerate(zip(roster.profiles, roster.addresses, strict=True)):
             links.add(unit, lineup.profiles[name], address)
         for unit in range(self._size, self._meter):
-            links.add(unit, self._devices[unit].profile, self._devices[unit].address, guest=True)
+            links.add(unit, self._devices[unit].profile, self._devices[unit].address)
         if config.meter:
-            links.add(self._meter, *meter_profile(config.meter), guest=True)
+            links.add(self._meter, *meter_profile(config.meter))
         self._announcements = Announcements(self._devices, links.topics, rejects)
         links.topics.on_announcement = self._announcements.see
 
@@ -126,6 +137,8 @@ class Devices:
     def problems(self) -> list[str]:
         """What an operator should look into."""
         found = [f"{link.name}: {link.problem}" for link in self.wiring.all if link.problem]
+        if refusal := self.wiring.topics.mqtt.refusal:
+            found.append(f"{self.wiring.topics.name}: {refusal}")
         found += self._lost
         found += [
             f"{device.id!r}: its setpoint is not yet back at {device.setpoint_c:.1f} °C"

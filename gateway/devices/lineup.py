@@ -56,6 +56,10 @@ class Lineup:
     def take_over(self, journal: Journal) -> list[tuple[Device, SetpointNote]]:
         """A note belongs to an address, whatever the roster now calls it, and if at all."""
         notes = list(SetpointNote.recall(journal))
+        self.problems += [
+            f"{key!r}: its setpoint may be moved, and the journal's note of it cannot be read"
+            for key in journal.recall(SetpointNote.kind).keys() - dict(notes).keys()
+        ]
         at = {_place(d.profile, d.address): d for d in self.using("setpoint")} if notes else {}
         ids, found = set(self.units.ids if notes else ()), []
         for key, note in notes:

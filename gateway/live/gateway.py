@@ -60,11 +60,10 @@ class Gateway:
         self._cycled = asyncio.Event()
         self._notified_s = 0.0
         now_s = self.clock.now_s()
-        ambient = journal.recall("gateway").get("ambient")
-        fresh = ambient and 0 <= now_s - ambient["plant_s"] < AMBIENT_KEEPS_S
-        self._take_on(roster, ambient["temp_c"] if ambient and fresh else config.ambient_c)
+        ambient_c = self._saved_ambient_c(AMBIENT_KEEPS_S)
+        self._take_on(roster, config.ambient_c if ambient_c is None else ambient_c)
         keeper.restore(journal, self.controller, self.index, roster.addresses, now_s)
-        self.controller.suspend(bool(journal.recall("gateway").get("suspended")))
+        self.controller.suspend(journal.cautious or "suspended" in journal.recall("gateway"))
         self.status = self._status()
 
     @property
@@ -103,9 +102,9 @@ class Gateway:
 
     def set_ambient(self, ambient_c: float) -> None:
         self.controller.fleet.set_ambient(ambient_c)
-        now_s, saved = self.clock.now_s(), self.journal.recall("gateway").get("ambient")
-        if not (saved and 0 <= now_s - saved["plant_s"] < 60):
-            self.journal.remember("gateway", "ambient", {"temp_c": ambient_c, "plant_s": now_s})
+        if self._saved_ambient_c(60) is None:
+            note = {"temp_c": ambient_c, "plant_s": self.clock.now_s()}
+            self.journal.remember("gateway", "ambient", note)
 
     async def opt_out(self, unit_id: str, out: bool) -> bool:
         """A unit that the roster opts out stays out."""
@@ -115,8 +114,11 @@ class Gateway:
         return await self._decide("opt_out", unit_id, out)
 
     async def suspend(self, suspended: bool) -> bool:
-        self.controller.suspend(suspended)
-        log.info("the operator %s the fleet", "released" if suspended else "resumed")
+        """While the journal's notes cannot be read, the fleet stays released."""
+        if not suspended:
+            self.journal.acknowledge_loss()
+        self.controller.suspend(suspended or self.journal.cautious)
+        log.info("the operator asked to %s the fleet", "release" if suspended else "resume")
         return await self._decide("gateway", "suspended", suspended)
 
     def replace_roster(self, roster: Roster) -> None:
@@ -198,6 +200,12 @@ class Gateway:
             True
         )
 
+    def _saved_ambient_c(self, within_s: float) -> float | None:
+        match self.journal.recall("gateway").get("ambient"):
+            case {"temp_c": float(temp_c), "plant_s": float(at_s)} if abs(temp_c) < 100:
+                return temp_c if 0 <= self.clock.now_s() - at_s < within_s else None
+        return None
+
     async def _decide(self, kind: str, key: str, holds: bool) -> bool:
         if holds:
             self.journal.remember(kind, key, True)
@@ -207,13 +215,8 @@ class Gateway:
         return await self.journal.flush()
 
     def _status(self) -> Status:
-        writer, devices = self.journal.writer, self.devices
-        problems = (
-            writer.problem and f"the journal cannot be written: {writer.problem}",
-            writer.set_aside and f"a damaged journal was set aside as {writer.set_aside.name}",
-            self.roster_problem,
-            *devices.problems,
-        )
+        devices = self.devices
+        problems = (*self.journal.problems, self.roster_problem, *devices.problems)
         health = Health(
             links={"upstream": self.uplink.mqtt.up.is_set(), **devices.links},
             messages=devices.messages,

@@ -3,6 +3,7 @@
 import io
 import json
 import random
+import re
 import resource
 import sqlite3
 from contextlib import closing, contextmanager
@@ -52,6 +53,7 @@ def whole(saved):
 
 def lay(folder, files):
     folder.mkdir(exist_ok=True)
+    (folder / "has-vetoes").touch()
     for suffix, data in files.items():
         (folder / f"{schema.FILE}{suffix}").write_bytes(data)
 
@@ -69,8 +71,7 @@ def blocks_of(journal):
 
 
 def assert_kept_and_reported(journal, files):
-    kept = journal.writer.set_aside
-    assert kept.name in str(journal.problems)
+    kept = journal.path.with_name(re.search(r"set aside as (\S+sqlite)", str(journal.problems))[1])
     assert {suffix: Path(f"{kept}{suffix}").read_bytes() for suffix in files} == files
     assert blocks_of(journal) == []
 
@@ -215,6 +216,18 @@ def test_lost_notes_stop_dispatch_until_that_is_acknowledged(tmp_path, whole, ha
         assert not journal.problems
 
 
+@pytest.mark.parametrize("taken_back", [False, True])
+async def test_only_the_loss_of_a_veto_stops_dispatch(tmp_path, taken_back):
+    with closing(Journal(tmp_path)) as journal:
+        journal.remember("opt_out", "u1", True)
+        if taken_back:
+            journal.forget("opt_out", "u1")
+    (tmp_path / schema.FILE).write_bytes(b"")
+    with closing(Journal(tmp_path)) as journal:
+        assert journal.cautious != taken_back
+        assert "may have held setpoints" in str(journal.problems)
+
+
 def test_notes_on_both_sides_of_a_bad_page_are_rescued(tmp_path, whole):
     at = whole.rindex(b"z075") // PAGE * PAGE
     lay(tmp_path, {"": put(whole, at, b"\xff" * PAGE)})
@@ -260,7 +273,7 @@ async def test_damage_that_is_met_while_running_loses_no_note(tmp_path, whole, m
             assert await journal.query("SELECT * FROM outbox") == []
         await journal.flush()
         assert await journal.flush()
-        assert journal.writer.set_aside.name in str(journal.problems)
+        assert "was set aside" in str(journal.problems)
     with closing(Journal(tmp_path)) as journal:
         assert (notes_of(journal), journal.problems) == (NOTES, [])
 
@@ -275,7 +288,7 @@ async def test_a_journal_damaged_at_random_is_intact_or_set_aside(tmp_path, save
     files[""] = rng.choice([data[:at], *[put(data, at, rng.randbytes(size))] * 4])
     lay(tmp_path, files)
     with closing(Journal(tmp_path)) as journal:
-        if journal.writer.set_aside:
+        if "was set aside" in str(journal.problems):
             assert_kept_and_reported(journal, files)
             assert journal.cautious or notes_of(journal) == NOTES
         else:

@@ -88,6 +88,7 @@ def test_a_restart_uses_the_journal_and_a_damaged_one_is_set_aside(quiet_about_t
     (kept,) = state.glob("journal.damaged-*.sqlite")
     assert kept.read_bytes().startswith(b"not a database")
     assert kept.name in str(status.health.problems)
+    assert status.mode == "idle"
 
 
 def test_a_second_gateway_on_one_state_dir_is_refused(thermogate):
@@ -171,16 +172,29 @@ def test_sighup_reloads_the_roster_and_a_bad_one_leaves_the_old(thermogate_rig):
     assert rig.status.units.total == 16
 
 
-def test_an_opt_out_and_a_release_survive_kill_9(thermogate_rig):
-    rig = thermogate_rig(fleet=20)
+def operate(rig, route, **body):
     units(rig)
     token = (rig.folder / "state" / "operator-token").read_text().strip()
     headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-    for route, body in (
-        ("opt-out", {"id": "unit-2", "opted_out": True}),
-        ("release", {"released": True}),
-    ):
-        urlopen(Request(f"{rig.http_url}/api/{route}", json.dumps(body).encode(), headers))
+    urlopen(Request(f"{rig.http_url}/api/{route}", json.dumps(body).encode(), headers))
+
+
+def test_an_opt_out_lost_with_its_journal_stops_dispatch_until_the_operator_resumes(thermogate_rig):
+    rig = thermogate_rig(fleet=20)
+    operate(rig, "opt-out", id="unit-2", opted_out=True)
+    rig.gateway.stop()
+    (rig.folder / "state" / "journal.sqlite").write_bytes(b"not a database" * 100)
+    rig.start_gateway()
+    assert rig.status.mode == "suspended"
+    assert "make them again" in str(rig.status.health.problems)
+    operate(rig, "release", released=False)
+    rig.wait_until(lambda: rig.status.mode == "idle")
+
+
+def test_an_opt_out_and_a_release_survive_kill_9(thermogate_rig):
+    rig = thermogate_rig(fleet=20)
+    operate(rig, "opt-out", id="unit-2", opted_out=True)
+    operate(rig, "release", released=True)
     rig.gateway.kill()
     rig.start_gateway()
     run = rig.follow(synthetic_signal(1), 5 * rig.baseline_kw, watch_s=20)

@@ -17,7 +17,7 @@ from gateway.errors import InputError
 from gateway.files.journal import schema
 from gateway.files.journal.arrays import Block, pack
 from gateway.files.journal.damage import FAILURES, is_damage
-from gateway.files.journal.notes import LOST, Key, Notes, write_note
+from gateway.files.journal.notes import LOST, Key, Notes, is_veto, write_note
 from gateway.files.journal.store import Store
 from gateway.files.journal.writer import DROPS_SHOW_S, Done, Writer
 
@@ -50,7 +50,7 @@ class Journal:
 
     @property
     def cautious(self) -> bool:
-        """Opt-outs or moved setpoints may be unknown, so no unit may be dispatched."""
+        """An opt-out or a release may be unknown, so no unit may be dispatched."""
         return self._unread or self._notes.texts.get(LOST) is not None
 
     @property
@@ -64,9 +64,11 @@ class Journal:
             )
         elif self.cautious:
             found.append(
-                "opt-outs or moved setpoints may have been lost with a damaged journal, so no unit "
-                "is dispatched: check them by hand, then resume the fleet"
+                "opt-outs or a release may have been lost with a damaged journal, so no unit is "
+                "dispatched: make them again, then resume the fleet"
             )
+        if store.lost_notes:
+            found.append("the damaged journal may have held setpoints to put back: check them")
         if problem := writer.problem:
             found.append(f"the journal cannot be written: {problem}")
         if store.damaged:
@@ -150,7 +152,13 @@ class Journal:
 
     def _write_note(self, key: Key, text: str | None, then: Done | None) -> None:
         self._notes.texts[key] = text
-        self.writer.submit(lambda db: write_note(db, key, text), _on_loop(then))
+
+        def write(db: sqlite3.Connection) -> None:
+            write_note(db, key, text)
+            if is_veto(key):
+                self._store.mark_vetoes()
+
+        self.writer.submit(write, _on_loop(then))
 
     def _fail(self, error: Exception, set_aside: Path | None, _: sqlite3.Connection) -> None:
         """Give the writer the damage that a reader met, unless that file is already replaced."""

@@ -12,12 +12,21 @@ Key = tuple[str, str]  # kind and unit
 LOST: Key = ("journal", "notes_lost")  # stands from an incomplete rescue until it is acknowledged
 
 
+def is_veto(key: Key) -> bool:
+    """Whether this note forbids dispatch, so that to lose it would be to overrule a person."""
+    return key[0] == "opt_out" or key in (("gateway", "suspended"), LOST)
+
+
 class Notes:
     """`values` belongs to the event loop. The writer's thread uses only `texts`."""
 
     def __init__(self) -> None:
         self.values: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         self.texts: dict[Key, str | None] = {}  # JSON, or None for one that was forgotten
+
+    @property
+    def has_vetoes(self) -> bool:
+        return any(is_veto(key) and text is not None for key, text in self.texts.copy().items())
 
     def read(self, db: sqlite3.Connection) -> None:
         """Add each stored note that can be read, and then raise if any could not.

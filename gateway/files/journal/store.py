@@ -25,6 +25,8 @@ class Store:
         self.arrays: list[tuple[str, Block]] = []  # by part
         self.damaged = False  # and not yet replaced
         self.set_aside: Path | None = None
+        self.lost_notes = False
+        self._vetoes = self.path.with_name("has-vetoes")  # empty, so no damage can touch it
 
     def open(self) -> sqlite3.Connection:
         """For writing. Raises one of `damage.FAILURES`, or InputError for a newer journal."""
@@ -32,12 +34,20 @@ class Store:
         if not self.loaded:
             self._load()
             self.loaded = True
+        self.mark_vetoes()
         if self.damaged:
             self._create(self.path.with_suffix(f".damaged-{time.time():.3f}.sqlite{_NEXT}"))
             self._swap()
         elif not self.path.exists():
             self._create(self.path)
         return schema.open_for_writing(self.path)
+
+    def mark_vetoes(self) -> None:
+        """Outside the file, record whether it holds any."""
+        if self._notes.has_vetoes:
+            self._vetoes.touch()
+        else:
+            self._vetoes.unlink(missing_ok=True)
 
     def condemn(self, error: Exception) -> None:
         """Have the next `open` replace the file."""
@@ -54,7 +64,8 @@ class Store:
         except damage.FAILURES as error:
             if not damage.is_damage(error):
                 raise
-            if not self._rescue():
+            self.lost_notes = not self._rescue()
+            if self.lost_notes and self._vetoes.exists():
                 self._notes.texts[LOST] = "true"
             self.condemn(error)
 

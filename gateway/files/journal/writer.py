@@ -7,7 +7,6 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 from gateway.errors import InputError
 from gateway.files.journal.damage import FAILURES, is_damage
@@ -45,10 +44,6 @@ class Writer:
     @property
     def alive(self) -> bool:
         return self._thread.is_alive()
-
-    @property
-    def set_aside(self) -> Path | None:
-        return self._store.set_aside
 
     def submit(self, write: Write, done: Done | None = None) -> None:
         """With `done`, the write is synced to the disk, and `done` is told whether it was."""
