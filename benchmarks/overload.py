@@ -1,54 +1,102 @@
-"""Raises the rate of reports from 50,000 units until one gateway stops keeping up.
+"""Raises the size of the fleet until one gateway stops keeping up, and then floods a smaller one.
 
-The reports are made in advance and written to a socket, so that the generator costs little.
-Run: python benchmarks/overload.py
+The reports are made in advance and written to a socket, so that the generator costs little. They
+do not change, so the commands that the dispatch causes go unanswered.
+Run: python benchmarks/overload.py [sizes] [flood]
 """
 
 import socket
 import time
-from itertools import cycle, islice
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import cycle, islice, pairwise
 
-from common import cpu_s, memory_mb, row
+import numpy as np
+from common import cpu_s, main, memory_mb, row
 
 from gateway.testbed.rig import Rig, Setup
 
-UNITS, STEP_S, CHUNK = 50_000, 14, 500
+CHUNK, REPORT_S, RATED_KW = 500, 10, 3.0
 CONNECT = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x00\x00\x01g"
-STATE = b'{"temp_c":22.5,"compressor":"off","power_kw":0.0,"setpoint_c":22.5,"since_s":900}'
+HEADER = (
+    "units", "sent/s", "read/s", "% of a core", "cycle p99 ms", "missed", "statuses", "overloaded",
+    "commands", "of those, while overloaded", "MB",
+)  # fmt: skip
 
 
 def report(unit: int) -> bytes:
-    topic = f"thermostat/u{unit}/state".encode()
-    return bytes([0x30, 2 + len(topic) + len(STATE), 0, len(topic)]) + topic + STATE
+    topic, on = f"thermostat/u{unit}/state".encode(), unit % 3 == 0
+    state = (
+        f'{{"temp_c":{22.1 + unit % 80 / 100:.2f},"compressor":"{"on" if on else "off"}",'
+        f'"power_kw":{RATED_KW * on},"setpoint_c":22.5}}'
+    ).encode()
+    return bytes([0x30, 2 + len(topic) + len(state), 0, len(topic)]) + topic + state
 
 
-def main() -> None:
-    rows = [{"id": f"u{unit}", "profile": "native-mqtt"} for unit in range(UNITS)]
-    chunks = cycle([b"".join(map(report, range(n, n + CHUNK))) for n in range(0, UNITS, CHUNK)])
-    row("sent a second", "read a second", "% of a core", "missed", "overloaded", "link down", "MB")
+class Load:
+    def __init__(self, rig: Rig, generator: socket.socket, units: int) -> None:
+        self.rig, self.generator, self.units = rig, generator, units
+        firsts = range(0, units, CHUNK)
+        self.chunks = cycle([b"".join(map(report, range(n, n + CHUNK))) for n in firsts])
+
+    def offer(self, rate: int, span_s: int) -> tuple[object, ...]:
+        """Reports at this rate, and a dispatch every 2 s. Returns a row of `HEADER`."""
+        rig, per_period = self.rig, 2 * rate // CHUNK
+        first, began_s, used_s = rig.status, time.monotonic(), cpu_s(rig.gateway.pid)
+        for count, chunk in enumerate(islice(self.chunks, rate * span_s // CHUNK)):
+            time.sleep(max(began_s + count * CHUNK / rate - time.monotonic(), 0))
+            self.generator.sendall(chunk)
+            if count % per_period == 0:
+                rig.dispatch(target_kw=self.units * RATED_KW / 3 * (1 + 0.002 * np.sin(count)))
+        took_s = time.monotonic() - began_s
+        statuses = [status for status in list(rig.operator.statuses) if status.ts >= first.ts]
+        last, healths = statuses[-1], [status.health for status in statuses]
+        sent = [(b.commands.sent - a.commands.sent, a, b) for a, b in pairwise(statuses)]
+        return (
+            self.units,
+            round(rate * span_s / took_s),
+            round((last.health.messages - first.health.messages) / (last.ts - first.ts)),
+            round(100 * (cpu_s(rig.gateway.pid) - used_s) / took_s),
+            round(np.percentile([health.cycle_ms for health in healths], 99)),
+            last.health.cycles_missed - first.health.cycles_missed,
+            len(statuses),
+            sum(health.overloaded for health in healths),
+            last.commands.sent - first.commands.sent,
+            sum(n for n, a, b in sent if a.health.overloaded and b.health.overloaded),
+            round(memory_mb(rig.gateway.pid, "VmHWM")),
+        )
+
+
+@contextmanager
+def loaded(units: int) -> Iterator[Load]:
+    """After three rounds of reports. Lockouts are short, so that there is something to command."""
+    usual = {"profile": "native-mqtt", "min_on_s": 10, "min_off_s": 10, "rated_kw": RATED_KW}
+    rows = [{"id": f"u{unit}", **usual} for unit in range(units)]
     with (
         Rig(Setup(1, speed=1, broker="mosquitto", real_units=rows)) as rig,
         socket.create_connection(("127.0.0.1", rig.broker.port)) as generator,
     ):
         generator.sendall(CONNECT)
-        for rate in (20_000, 40_000, 80_000, 80_000, 5_000):
-            first, began_s, used_s = rig.status, time.monotonic(), cpu_s(rig.gateway.pid)
-            for count, chunk in enumerate(islice(chunks, rate * STEP_S // CHUNK)):
-                time.sleep(max(began_s + count * CHUNK / rate - time.monotonic(), 0))
-                generator.sendall(chunk)
-            span_s = time.monotonic() - began_s
-            statuses = [status for status in list(rig.operator.statuses) if status.ts >= first.ts]
-            healths = [status.health for status in statuses if status.health]
-            row(
-                round(rate * STEP_S / span_s),
-                round((healths[-1].messages - healths[0].messages) / (statuses[-1].ts - first.ts)),
-                100 * (cpu_s(rig.gateway.pid) - used_s) / span_s,
-                healths[-1].cycles_missed,
-                sum(health.overloaded for health in healths),
-                sum(not health.links["mqtt"] for health in healths),
-                memory_mb(rig.gateway.pid),
-            )
+        load = Load(rig, generator, units)
+        load.offer(units // REPORT_S, 3 * REPORT_S)
+        yield load
+
+
+def sizes() -> None:
+    """Units that report every 10 s, for 40 s."""
+    row(*HEADER)
+    for units in (100_000, 200_000, 400_000, 600_000, 800_000):
+        with loaded(units) as load:
+            row(*load.offer(units // REPORT_S, 40))
+
+
+def flood() -> None:
+    """50,000 units that report ever faster, and then as usual again."""
+    row(*HEADER)
+    with loaded(50_000) as load:
+        for rate in (50_000, 100_000, 200_000, 400_000, 5_000, 5_000):
+            row(*load.offer(rate, 14))
 
 
 if __name__ == "__main__":
-    main()
+    main({part.__name__: part for part in (sizes, flood)})
