@@ -215,8 +215,9 @@ class Gateway:
         return await self.journal.flush()
 
     def _status(self) -> Status:
-        devices = self.devices
-        problems = (*self.journal.problems, self.roster_problem, *devices.problems)
+        devices, refusal = self.devices, self.uplink.mqtt.refusal
+        upstream = refusal and f"upstream: {refusal}"
+        problems = (*self.journal.problems, self.roster_problem, upstream, *devices.problems)
         health = Health(
             links={"upstream": self.uplink.mqtt.up.is_set(), **devices.links},
             messages=devices.messages,

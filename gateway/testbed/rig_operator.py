@@ -4,6 +4,7 @@ import json
 from collections import deque
 from contextlib import suppress
 from copy import deepcopy
+from secrets import token_hex
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class Operator:
         self.topics = Topics.of(name)
         self.statuses: deque[Status] = deque(maxlen=KEPT_STATUSES)
         self.recorder = Recorder()  # of the signal that is playing, or that played last
-        self.mqtt = Mqtt(broker, f"operator-{name}", self._hear, [self.topics.status])
+        self.mqtt = Mqtt(broker, f"operator-{token_hex(4)}", self._hear, [self.topics.status])
         self._emulator = emulator
         self._playing = False
 

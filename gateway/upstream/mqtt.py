@@ -13,6 +13,7 @@ from gateway.files.config.mqtt import MqttConfig
 from gateway.net.clock import real_s
 from gateway.net.mqtt import Mqtt
 from gateway.net.rejects import Rejects
+from gateway.net.session import Cap
 from gateway.upstream.messages import LARGEST_BYTES, Ambient, Status, Topics
 from gateway.upstream.station import Station
 
@@ -74,6 +75,7 @@ class Uplink:
             handler,
             [self._topics.dispatch, self._topics.ambient],
             online_topic=self._topics.online,
+            cap=Cap(LARGEST_BYTES, station.rejects.oversized),
         )
 
     def publish(self, status: Status) -> None:
