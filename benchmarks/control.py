@@ -174,15 +174,19 @@ def plain_stack_s(plant: Plant, targets_kw: list[float], whole_plant: bool) -> f
 
 
 def cost() -> None:
-    """CPU seconds to simulate 1,000 units for four hours under `field`, and two baselines."""
-    signal, loop, began_s = synthetic_signal(240, 1), build_loop(1000, FIELD), time.process_time()
-    baseline_kw = loop.plant.baseline_kw
-    follow(loop, signal, 0.3 * baseline_kw).scorecard()
-    ours_s = time.process_time() - began_s
-    targets_kw = (baseline_kw * (1 - 0.3 * signal.value)).tolist()
-    for label, whole in ("the emulator", True), ("its houses and thermostats alone", False):
-        bare_s = plain_stack_s(Plant(loop.plant.specs, FIELD), targets_kw, whole)
-        row(f"{label}, with a plain stack", bare_s, "simulate", ours_s, "ratio", ours_s / bare_s)
+    """CPU seconds under `field`, and two baselines, each timed before and after."""
+    row("units", "hours", "simulate", "the emulator", "ratio", "its houses alone", "ratio")
+    for units, hours in (1000, 24), (10_000, 4):
+        signal, loop = synthetic_signal(60 * hours, 1), build_loop(units, FIELD)
+        specs, baseline_kw = loop.plant.specs, loop.plant.baseline_kw
+        targets_kw = (baseline_kw * (1 - 0.3 * signal.value)).tolist()
+        before_s = [plain_stack_s(Plant(specs, FIELD), targets_kw, w) for w in (True, False)]
+        began_s = time.process_time()
+        follow(loop, signal, 0.3 * baseline_kw).scorecard()
+        ours_s = time.process_time() - began_s
+        after_s = [plain_stack_s(Plant(specs, FIELD), targets_kw, w) for w in (True, False)]
+        whole_s, houses_s = np.mean([before_s, after_s], axis=0).tolist()
+        row(units, hours, ours_s, whole_s, ours_s / whole_s, houses_s, ours_s / houses_s)
 
 
 if __name__ == "__main__":

@@ -48,9 +48,15 @@ class Channel:
         if self._waiting is None:
             return None
         due = self._due_s <= now_s
+        count = np.count_nonzero(due)
+        if not count:
+            return None
+        if count == len(due) and not self.path.jitter_s:
+            arrived, self._waiting = self._waiting, None
+            return arrived
         arrived = self._waiting[due]
         if self.path.jitter_s:
             arrived = arrived[np.argsort(self._due_s[due], kind="stable")]
-        self._waiting = None if len(arrived) == len(due) else self._waiting[~due]
+        self._waiting = None if count == len(due) else self._waiting[~due]
         self._due_s = self._due_s[~due]
-        return arrived if len(arrived) else None
+        return arrived

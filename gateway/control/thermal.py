@@ -129,9 +129,9 @@ class ThermalFilter:
     def advance(self, unit: Ints, to_s: Floats, running: Bools | Floats, ambient_c: float) -> None:
         """Predict up to a time, with `running` (a state, or a share of the time) until then."""
         span_s = np.clip(to_s - self.time_s[unit], 0, 1800)
-        state, covariance, tuning = self.state[unit], self.covariance[unit], self.tuning[unit]
+        state, covariance = self._take(unit)
         change_c, row, kept = self._forecast(unit, state, span_s, running, ambient_c)
-        _, _, _, mass_s, _, jostle, drift_s, forget_s = tuning.T
+        _, _, _, mass_s, _, jostle, drift_s, forget_s = self.tuning.take(unit, 0).T
         jostle = jostle * self.prior.unrest**2
         span_h = span_s / 3600
         cross = kalman.times(covariance, row)
@@ -157,7 +157,7 @@ class ThermalFilter:
 
     def see_temperature(self, unit: Ints, temp_c: Floats, step_c: Floats) -> None:
         """A reading says only that the temperature, with noise, is within half a step of it."""
-        state, covariance, noise = self.state[unit], self.covariance[unit], self.noise_c2[unit]
+        (state, covariance), noise = self._take(unit), self.noise_c2[unit]
         miss_c, half_step_c = temp_c - state[:, TEMP], step_c / 2
         needed = (np.maximum(np.abs(miss_c) - half_step_c, 0) / SURPRISE) ** 2
         jumped = needed > covariance[:, TEMP, TEMP] + noise
@@ -175,7 +175,7 @@ class ThermalFilter:
 
     def see_edge(self, unit: Ints, running: Bools, blur_c: Floats) -> None:
         """The thermostat ended this run or rest by itself, so the temperature is at that edge."""
-        state, covariance = self.state[unit], self.covariance[unit]
+        state, covariance = self._take(unit)
         row = np.zeros_like(state)
         row[:, TEMP], row[:, OFFSET], row[:, HALF_BAND] = 1, -1, -heading(running)
         miss_c = self.setpoint_c[unit] - kalman.dot(row, state)
@@ -193,13 +193,13 @@ class ThermalFilter:
 
     def outlook(self, unit: Ints, running: Bools, hold_s: Floats, ambient_c: float) -> Outlook:
         """Where these units are heading, and how a switch that had to last `hold_s` would end."""
-        state, covariance, sign = self.state[unit], self.covariance[unit], heading(running)
+        (state, covariance), sign = self._take(unit), heading(running)
         ahead_c, _, _ = self._forecast(unit, state, np.full(len(unit), 40.0), running, ambient_c)
         change_c, row, _ = self._forecast(unit, state, hold_s, ~running, ambient_c)
         along_c = sign * (state[:, TEMP] - self.setpoint_c[unit] - state[:, OFFSET])
         row[:, OFFSET], row[:, HALF_BAND] = -1, sign
         room_c2 = kalman.dot(kalman.times(covariance, row), row)
-        _, _, wander_s, _, wander, jostle, _, _ = self.tuning[unit].T
+        _, _, wander_s, _, wander, jostle, _, _ = self.tuning.take(unit, 0).T
         hold_h = hold_s / 3600
         ahead_c2 = jostle * hold_h + (wander * state[:, COOL] * hold_h) ** 2 * hold_s / wander_s
         room_c2 += ahead_c2 * self.prior.unrest**2 + EDGE_NOISE * self.noise_c2[unit]
@@ -245,6 +245,10 @@ class ThermalFilter:
                 miss = self.guess[block, j] + scale[:, j] * prior.mean[j] - state[:, DRIFT + j]
                 kalman.update(state, covariance, cross, miss * weight, weight)
 
+    def _take(self, unit: Ints) -> tuple[Floats, Floats]:
+        """Copies of states and covariances. `take` is several times quicker than indexing."""
+        return self.state.take(unit, 0), self.covariance.take(unit, 0)
+
     def _wander_c_per_h(self, unit: Ints) -> Floats:
         cool: Floats = np.maximum(self.state[unit, COOL], 0.5 * self.guess[unit, COOL - DRIFT])
         share: Floats = self.tuning[unit, Tuning._fields.index("wander")]
@@ -253,8 +257,8 @@ class ThermalFilter:
     def _unheard(self, unit: Ints) -> tuple[Floats, Floats]:
         """The mean and variance of each state under the fleet's prior."""
         mean, sd = np.zeros((2, len(unit), STATES))
-        pooled, scale = self.pooled[unit], self.scale[unit]
-        mean[:, LEARNED] = self.guess[unit] + scale * self.prior.mean * pooled
+        pooled, scale = self.pooled.take(unit, 0), self.scale.take(unit, 0)
+        mean[:, LEARNED] = self.guess.take(unit, 0) + scale * self.prior.mean * pooled
         sd[:, LEARNED] = scale * np.where(pooled, self.prior.spread, 1)
         sd[:, WANDER] = self._wander_c_per_h(unit)
         return mean, sd**2
@@ -263,14 +267,14 @@ class ThermalFilter:
         self, unit: Ints, state: Floats, span_s: Floats, running: Bools | Floats, ambient_c: float
     ) -> tuple[Floats, Floats, Floats]:
         """The change of temperature, its gradient, and what is kept of the lags and the wander."""
-        tau_s = self.tuning[unit, :3]
+        tau_s = self.tuning.take(unit, 0)[:, :3]
         kept = np.exp(-span_s[:, None] / tau_s)
         fading_s = tau_s * (1 - kept)
         row = np.zeros_like(state)
         row[:, WANDER], row[:, DRIFT] = fading_s[:, 2], span_s
         row[:, LEAK] = (ambient_c - state[:, TEMP]) * span_s
         row[:, COOL] = COOLING * running * span_s
-        row[:, LAGS] = COOLING * (self.lagged[unit] - running[:, None]) * fading_s[:, :2]
+        row[:, LAGS] = COOLING * (self.lagged.take(unit, 0) - running[:, None]) * fading_s[:, :2]
         row[:, MASS] = (self.mass_c[unit] - state[:, TEMP]) * span_s
         settling = np.maximum(state[:, LEAK] + state[:, MASS], 0) * span_s / 3600
         row /= (3600 + 1800 * settling)[:, None]
