@@ -11,7 +11,7 @@ demo: $(UV)
 
 test: $(UV)
 	$(RUN) python -m compileall -q gateway firmware_sim
-	$(RUN) pytest $(ARGS)
+	$(RUN) pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(UV)
 	$(RUN) ruff check .
