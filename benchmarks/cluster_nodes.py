@@ -31,9 +31,7 @@ class Nodes:
         for path in DEPLOY.glob("*.conf"):
             text = path.read_text().replace('"nats-state', f'"{folder}/nats-state')
             for port in re.findall(r"127\.0\.0\.1:(\d+)", text):
-                while port not in ports:
-                    if (free := free_port()) not in ports.values():
-                        ports[port] = free
+                ports.setdefault(port, free_port())
             text = re.sub(r"(?<=127\.0\.0\.1:)\d+", lambda port: str(ports[port[0]]), text)
             (folder / path.name).write_text(text)
         self.urls = [f"mqtt://127.0.0.1:{ports[str(1883 + i)]}" for i in range(3)]

@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 from pathlib import Path
@@ -41,8 +42,9 @@ def program():
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Runs `thermogate` in this process, and gives its exit status and output."""
+    monkeypatch.setattr(logging.root, "handlers", [*logging.root.handlers])
 
     def run(*args):
         with pytest.raises(SystemExit) as stop:

@@ -1,9 +1,11 @@
 """The embedded broker: nats-server in MQTT mode, as a child process."""
 
 import asyncio
+import itertools
 import json
 import logging
 import os
+import secrets
 import shutil
 import socket
 import sys
@@ -23,6 +25,10 @@ log = logging.getLogger(__name__)
 _TETHER = """exec 3<&0; "$0" -c "$1/nats.conf" & broker=$!
 (read -r _ <&3; kill $broker) 2>/dev/null & wait $broker; status=$?; rm -rf "$1"; exit $status"""
 
+# Below the ports of outgoing connections, one of which could take a port before its server does.
+_PORTS = range(12000, 32768)
+_port_count = itertools.count(secrets.randbelow(len(_PORTS)))
+
 
 def nats_server() -> str:
     """The path of the broker's program."""
@@ -35,6 +41,9 @@ def nats_server() -> str:
 def free_port(host: str = "127.0.0.1", wanted: int = 0) -> int:
     """The wanted port, or any for 0. Raises OSError if it is taken."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for _ in range(0 if wanted else 20):
+        with suppress(OSError):
+            return free_port(host, _PORTS[next(_port_count) % len(_PORTS)])
     with socket.create_server((host, wanted), family=family) as probe:
         return int(probe.getsockname()[1])
 

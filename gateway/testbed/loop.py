@@ -14,7 +14,7 @@ from gateway.control.units import Units
 from gateway.control.view import Chooser
 from gateway.model.arrays import Floats
 
-SURVEY_S = {"cluster": 300.0, "stack": 1800.0}  # only dispatch by cluster depends on it
+SURVEY_S = 300.0
 
 
 def units_from(specs: Specs, ids: Sequence[str] = (), *, ids_only: bool = False) -> Units:
@@ -65,7 +65,7 @@ class Loop:
         if len(commands):
             unit, on = (np.repeat(v, commands.copies) for v in (commands.unit, commands.on))
             self.plant.command(unit, on, now_s + commands.ttl_s)
-        if now_s - self._surveyed_s >= min(SURVEY_S[controller.settings.dispatch_by], 30 + now_s):
+        if now_s - self._surveyed_s >= SURVEY_S:
             controller.survey, self._surveyed_s = controller.surveyor()(), now_s
 
     def run(self, duration_s: float, dispatch: Dispatch | None = None) -> None:
