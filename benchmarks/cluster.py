@@ -8,6 +8,7 @@ and has two of the gateways. In `worst` it has every client, the thermostats and
 """
 
 import argparse
+import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -106,6 +107,7 @@ def main() -> None:
     parser.add_argument("--speed", type=float, default=25)
     parser.add_argument("--keep", type=Path, help="a folder in which to leave the logs")
     args = parser.parse_args()
+    logging.disable(logging.WARNING)  # of the links that the kills break
     signal = read_signal(args.signal) if args.signal else synthetic_signal(args.minutes)
     signal = signal.window(args.start, args.minutes)
     for run in args.runs:

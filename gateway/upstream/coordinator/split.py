@@ -7,27 +7,38 @@ from gateway.model.arrays import Bools, Floats
 from gateway.upstream.coordinator.sites import Sites
 
 SMOOTH_S = 120.0
+REACH_SMOOTH_S = 20.0
+REACH_NOISE = 0.08  # of a baseline: a promise that moves by more is taken as it is
 SOC_GAIN = 3.0  # 0.1 more charge makes a share of "more" about a quarter smaller
 
 
 class Shares:
     """Baselines and weights are smoothed, so that each gateway's target is as smooth as the
-    dispatch, and its lead can learn from it."""
+    dispatch, and its lead can learn from it.
+
+    So are promises. A gateway with none left would else be told to follow its own noise, and would
+    lock more units by doing so.
+    """
 
     def __init__(self, sites: Sites) -> None:
         self._sites = sites
         self._smooth = np.zeros((3, len(sites.names)))  # baseline, and weights for more and less
+        self._reach_kw = np.zeros((2, len(sites.names)))
         self._updated_s = np.full(len(sites.names), -np.inf)
 
     def update(self, steered: Bools, now_s: float) -> None:
         said, limit_kw = self._sites.said[steered], self._sites.limit_kw[steered]
         baseline_kw = np.minimum(said["baseline_kw"], limit_kw)
-        low_kw, high_kw = self.reach_kw(steered)
+        low_kw, high_kw = reach_kw = self.reach_kw(steered)
         tilt = np.exp(SOC_GAIN * (0.5 - np.nan_to_num(said["soc"], nan=0.5)))
         more, less = (high_kw - baseline_kw) * tilt, (baseline_kw - low_kw) / tilt
         latest = np.maximum([baseline_kw, more, less], 0)
         kept = np.exp((self._updated_s[steered] - now_s) / SMOOTH_S)
         self._smooth[:, steered] = kept * self._smooth[:, steered] + (1 - kept) * latest
+        lag_kw = self._reach_kw[:, steered] - reach_kw
+        lag_kw *= np.exp((self._updated_s[steered] - now_s) / REACH_SMOOTH_S)
+        lag_kw[np.abs(lag_kw) > REACH_NOISE * baseline_kw] = 0
+        self._reach_kw[:, steered] = np.sort(reach_kw + lag_kw, axis=0)
         self._updated_s[steered] = now_s
 
     def reach_kw(self, steered: Bools) -> Floats:
@@ -41,7 +52,7 @@ class Shares:
         baseline_kw, more, less = self._smooth[:, steered]
         limit_kw = np.minimum(self._sites.limit_kw[steered], LARGEST_KW)
         targets_kw = baseline_kw
-        for low_kw, high_kw in self.reach_kw(steered), (np.zeros_like(limit_kw), limit_kw):
+        for low_kw, high_kw in self._reach_kw[:, steered], (np.zeros_like(limit_kw), limit_kw):
             targets_kw = np.clip(targets_kw, low_kw, high_kw)
             if (left_kw := total_kw - float(targets_kw.sum())) > 0:
                 targets_kw += fill(left_kw, more, high_kw - targets_kw)

@@ -54,6 +54,16 @@ def test_the_emptier_gateway_charges_more_and_discharges_less():
     assert 200 > less["empty"] > less["full"] + 20
 
 
+def test_a_gateway_with_no_headroom_is_not_told_to_follow_its_own_noise():
+    script, asked_kw = Script(a=status(less_kw=0), b=status()), []
+    for power_kw in [200, 206, 200, 194] * 5:
+        script.says["a"] = status(power_kw=power_kw, less_kw=0)
+        asked_kw.append(script.step(target_kw=340)["a"])
+    assert np.ptp(asked_kw) < 2
+    script.says["a"] = status(power_kw=230, less_kw=0)
+    assert script.step(target_kw=340) == approx({"a": 230, "b": 110})
+
+
 def test_a_limit_bounds_the_order_and_the_promise():
     script = Script({"a": 210}, a=status(), b=status())
     assert script.step(regulation_kw=110) == approx({"a": 210, "b": 300})
