@@ -1,8 +1,8 @@
-"""Raises the size of the fleet until one gateway stops keeping up, and then floods a smaller one.
+"""Raises the size of the fleet until one gateway stops keeping up.
 
 The reports are made in advance and written to a socket, so that the generator costs little. They
 do not change, so the commands that the dispatch causes go unanswered.
-Run: python benchmarks/overload.py [sizes] [flood]
+Run: python benchmarks/overload.py
 """
 
 import socket
@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from itertools import cycle, islice, pairwise
 
 import numpy as np
-from common import cpu_s, main, memory_mb, row
+from common import cpu_s, memory_mb, row
 
 from gateway.testbed.rig import Rig, Setup
 
@@ -82,7 +82,7 @@ def loaded(units: int) -> Iterator[Load]:
         yield load
 
 
-def sizes() -> None:
+def main() -> None:
     """Units that report every 10 s, for 40 s."""
     row(*HEADER)
     for units in (100_000, 200_000, 400_000, 600_000, 800_000):
@@ -90,13 +90,5 @@ def sizes() -> None:
             row(*load.offer(units // REPORT_S, 40))
 
 
-def flood() -> None:
-    """50,000 units that report ever faster, and then as usual again."""
-    row(*HEADER)
-    with loaded(50_000) as load:
-        for rate in (50_000, 100_000, 200_000, 400_000, 5_000, 5_000):
-            row(*load.offer(rate, 14))
-
-
 if __name__ == "__main__":
-    main({part.__name__: part for part in (sizes, flood)})
+    main()

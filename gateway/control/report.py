@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.control import stack
+from gateway.control.forecast import left_alone_kw
 from gateway.control.guard import Guard
 from gateway.control.headroom import headroom
 from gateway.control.image import Image
@@ -52,6 +53,7 @@ def fleet_status(
         shortfall_kw=shortfall_kw,
         soc=_soc(stored_kwh, float(capacity_kwh.sum())),
         energy_kwh=stored_kwh if taking_part else None,
+        left_alone_kw=left_alone_kw(image).round(1).tolist() if taking_part else None,
         ambient_c=image.fleet.ambient_c,
         battery=_batteries(survey, image.stored_kwh, capacity_kwh),
         headroom=headroom(image, guard, settings, mode),

@@ -90,6 +90,9 @@ class FleetStatus(_Part):
     shortfall_kw: float = Field(default=0.0, description="Target less the power within reach.")
     soc: float | None = Field(description="1 with every room at its cold edge, 0 at the warm.")
     energy_kwh: float | None = Field(description="Cooling stored beyond the setpoints.")
+    left_alone_kw: list[float] | None = Field(
+        default=None, description="Power in 90, 180, … 3,600 s if no further command were sent."
+    )
     ambient_c: float | None = None
     battery: Batteries
     headroom: Headroom

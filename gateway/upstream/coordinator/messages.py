@@ -60,6 +60,7 @@ class SiteStatus(_Part):
     baseline_kw: Amount | None
     soc: Amount | None = None
     energy_kwh: Amount | None = None
+    left_alone_kw: tuple[Amount, ...] | None = None
     battery: SiteBatteries | None = None
     headroom: SiteHeadroom | None = None
     units: SiteUnits | None = None
@@ -92,6 +93,9 @@ class LastSeen(_Part):
     above_kw: float = Field(default=0, ge=-2e9, le=2e9, description="Its power over its baseline.")
     energy_kwh: Amount = 0
     cycle_s: float = Field(default=0, ge=0, description="Of a typical unit; 0 if not known.")
+    swing_kw: tuple[Annotated[float, Field(ge=-2e9, le=2e9)], ...] = Field(
+        default=(), description="A silent gateway's last `left_alone_kw`, less its baseline."
+    )
 
 
 class Baselines(_Part):

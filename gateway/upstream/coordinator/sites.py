@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gateway.control.dispatch import LARGEST_KW
+from gateway.control.forecast import AHEAD_S
 from gateway.control.holds import HOLDS_S
 from gateway.control.target import RAMP_S
 from gateway.model.arrays import Bools, Floats
@@ -22,6 +23,7 @@ from gateway.upstream.coordinator.messages import (
 GROUPS = ("available_on", "locked_on", "available_off", "locked_off")
 CYCLES_S = (120.0, 4 * HOUR_S)  # that a compressor can be believed to have
 FADE_CYCLES = 1.5  # unlike houses fall out of step
+_FORESEEN_S = np.array([0, *AHEAD_S, AHEAD_S[-1] + RAMP_S])
 _NUMBERS = ("power_kw", "baseline_kw", "soc", "energy_kwh", "more_kw", "less_kw", "units")
 _ROW = np.dtype(
     [
@@ -29,12 +31,13 @@ _ROW = np.dtype(
         ("above_kw", float),
         ("silent_kw", float),
         ("cycle_s", float),
+        ("swing_kw", float, len(AHEAD_S)),
         ("mu_kw", float, 2),
         ("groups", int, len(GROUPS)),
         ("sufficient", float, 4),
         ("necessary", float, 4),
         ("hold_kw", float, (len(HOLDS_S), 2)),
-        *((name, bool) for name in ("willing", "busy", "metered", "measured", "heard")),
+        *((name, bool) for name in ("foresees", "willing", "busy", "metered", "measured", "heard")),
     ]
 )
 _NO_HEADROOM, _NO_UNITS, _NO_BATTERIES = SiteHeadroom(), SiteUnits(), SiteBatteries()
@@ -81,8 +84,9 @@ class Sites:
     def power_kw(self, now_s: float) -> Floats:
         """As reported, or as a silent gateway's houses are expected to draw.
 
-        Dispatch leaves thermostats in step. Left alone, their power and their stored energy swing
-        into each other once in a compressor's cycle. With no cycle known, power ramps to baseline.
+        Dispatch leaves thermostats in step, so they rebound. A gateway's own forecast says how.
+        Without one, power and stored energy swing into each other once in a compressor's cycle.
+        With no cycle known, power ramps to baseline.
         """
         said, age_s = self.said, np.clip(now_s - self.heard_s, 0, 1e9)
         cycle_s = np.clip(said["cycle_s"], *CYCLES_S)
@@ -91,9 +95,12 @@ class Sites:
         swing_kw = fade * (said["above_kw"] * np.cos(angle) + rebound_kw * np.sin(angle))
         ramp_kw = said["above_kw"] * np.maximum(1 - age_s / RAMP_S, 0)
         above_kw = np.where(said["cycle_s"] > 0, swing_kw, ramp_kw)
-        most_kw = np.maximum(said["baseline_kw"], said["above_kw"])
-        assumed_kw = np.maximum(said["baseline_kw"] + np.minimum(above_kw, most_kw), 0)
-        return np.where(self.live(now_s), said["power_kw"], assumed_kw)
+        above_kw = np.minimum(above_kw, np.maximum(said["baseline_kw"], said["above_kw"]))
+        live = self.live(now_s)
+        for row in np.flatnonzero(said["foresees"] & ~live):
+            foreseen_kw = [said["above_kw"][row], *said["swing_kw"][row], 0]
+            above_kw[row] = np.interp(age_s[row], _FORESEEN_S, foreseen_kw)
+        return np.where(live, said["power_kw"], np.maximum(said["baseline_kw"] + above_kw, 0))
 
     def follow_weather(self, now_s: float) -> None:
         """Move the silent gateways' baselines, unit for unit, as the others' have moved."""
@@ -107,7 +114,8 @@ class Sites:
         self._before = np.array([baseline_kw, taking_part]), live
 
     def baselines(self, now_s: float, ts: float) -> Baselines:
-        columns = {name: self.said[name] for name in LastSeen.model_fields if name != "age_s"}
+        names = LastSeen.model_fields.keys() - {"age_s", "swing_kw"}
+        columns = {name: self.said[name] for name in names}
         columns["age_s"] = np.clip(now_s - self.heard_s, 0, 1e9)
         rows = np.nan_to_num(list(columns.values())).round(2).T.tolist()
         gateways = {
@@ -115,13 +123,17 @@ class Sites:
             for name, row, known in zip(self.names, rows, self.known, strict=True)
             if known
         }
+        for row in np.flatnonzero(self.known & self.said["foresees"] & ~self.live(now_s)):
+            gateways[self.names[row]]["swing_kw"] = self.said["swing_kw"][row].round(1).tolist()
         return Baselines.model_validate({"ts": ts, "gateways": gateways})
 
     def recall(self, baselines: Baselines, written_s: float) -> None:
         for name, seen in baselines.gateways.items():
             if (row := self.index.get(name)) is not None and not self.known[row]:
-                for column, value in seen.model_dump(exclude={"age_s"}).items():
+                for column, value in seen.model_dump(exclude={"age_s", "swing_kw"}).items():
                     self.said[column][row] = value
+                if len(seen.swing_kw) == len(AHEAD_S):
+                    self.said["swing_kw"][row], self.said["foresees"][row] = seen.swing_kw, True
                 self.heard_s[row], self.known[row] = written_s - seen.age_s, True
 
 
@@ -132,6 +144,7 @@ def _row(status: SiteStatus) -> tuple[object, ...]:
     groups = [getattr(units, name) or 0 for name in GROUPS]
     holds = {hold.duration_s: (max(hold.more_kw, 0), max(hold.less_kw, 0)) for hold in room.hold}
     necessary = _battery(batteries.necessary)
+    foresees = len(status.left_alone_kw or ()) == len(AHEAD_S)
     has_units = any(groups) or more_kw + less_kw > 0
     return (
         status.power_kw,
@@ -144,11 +157,13 @@ def _row(status: SiteStatus) -> tuple[object, ...]:
         (status.power_kw or 0) - (status.baseline_kw or 0),
         max(min(status.silent_kw or 0, status.power_kw or 0), 0),
         _cycle_s(*necessary[:3]),
+        np.array(status.left_alone_kw) - (status.baseline_kw or 0) if foresees else 0,
         (room.mu_plus_kw or 0, room.mu_minus_kw or 0),
         groups,
         _battery(batteries.sufficient),
         necessary,
         [holds.get(duration_s, (0, 0)) for duration_s in HOLDS_S],
+        foresees,
         has_units and status.mode not in ("observing", "suspended"),
         status.mode in ("tracking", "releasing"),
         status.power_source == "meter",

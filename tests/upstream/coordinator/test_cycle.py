@@ -117,11 +117,13 @@ def test_a_silent_gateways_share_moves_and_its_houses_still_count():
     assert script.step() == approx({"a": 230, "b": 230}, abs=1)
 
 
-def test_the_rebound_of_a_dead_gateways_houses_is_foreseen_across_a_restart():
+@pytest.mark.parametrize(("omitted", "share"), [(set(), 0.35), ({"left_alone_kw"}, 0.7)])
+def test_the_rebound_of_a_dead_gateways_houses_is_foreseen_across_a_restart(omitted, share):
     loop = build_loop(200, CONDITIONS["field"])
     loop.run(360)
     loop.run(500, Dispatch(target_kw=0.7 * loop.plant.baseline_kw))
-    before, after = Script(a=loop.controller.status().model_dump()), Script({"a": math.inf})
+    said = loop.controller.status().model_dump(exclude=omitted)
+    before, after = Script(a=said), Script({"a": math.inf})
     before.step(0)
     after.coordinator.sites.recall(before.coordinator.sites.baselines(50, 0), 50)
     errors_kw, swings_kw = [], []
@@ -130,7 +132,7 @@ def test_the_rebound_of_a_dead_gateways_houses_is_foreseen_across_a_restart():
         loop.plant.advance(loop.time_s + after.now_s)
         errors_kw.append(abs(after.status.power_kw - loop.plant.power_kw))
         swings_kw.append(abs(after.status.baseline_kw - loop.plant.power_kw))
-    assert sum(errors_kw) < 0.7 * sum(swings_kw)
+    assert sum(errors_kw) < share * sum(swings_kw)
 
 
 def test_a_last_will_moves_the_share_without_waiting_for_a_dispatch():
