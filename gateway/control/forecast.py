@@ -18,7 +18,7 @@ def left_alone_kw(image: Image) -> Floats:
     running, duty, cools = image.running[part], image.duty[part], image.cools_c_per_h[part] / 3600
     up = image.warms_c_per_h[part] / 3600
     down = cools - up
-    overshoot_c = image.fleet.rooms.thermal.lag_s(part) * cools
+    overshoot_c = image.fleet.rooms.thermal.overshoot_c(part)
     cycle_s = (2 * image.half_band_c[part] + overshoot_c) * (1 / up + 1 / down)
     left_s = np.maximum(image.edge_c[part], 0) / np.where(running, down, up)
     phase = np.where(running, duty, -duty) / 2 - left_s / cycle_s  # 0 in the middle of a run

@@ -9,9 +9,9 @@ from gateway.control.image import Image
 from gateway.control.settings import Settings
 from gateway.model.arrays import Bools, Floats, Ints
 
-SIGMAS = 3.5
+SIGMAS = 4.0
 PROTECTIVE = {"locked", "command_in_flight"}  # refusals that hold even for comfort's sake
-MARGIN_C = 0.005
+MARGIN_C = 0.002
 QUICKEST = 0.75  # the share of its usual length that a run or rest is counted on to last
 SURE_TRAVEL = 0.7  # the share of the travel since the last reading that is counted on
 

@@ -16,6 +16,7 @@ from gateway.model.tcl import COOLING
 BATCH_S = 10.0
 BATCH_UNITS = 1500
 REST_S = 25.0  # in a larger fleet a filter moves no oftener, with the latest reading
+OVERSHOOT_DOUBT = 0.2  # a sensor's lag is the part of a room that is modelled least well
 
 
 class Rooms:
@@ -117,7 +118,8 @@ class Rooms:
         past = (outlook.edge_c < -outlook.edge_sd_c) & self.cooling[unit]
         if past.any():
             thermal.see_edge(unit[past], running[past], 2 * outlook.edge_sd_c[past])
-        outlook.room_c[:] -= self.sensors.unseen_c(unit) + self.caution_c[unit]
+        doubt_c = OVERSHOOT_DOUBT * thermal.overshoot_c(unit) + self.sensors.unseen_c(unit)
+        outlook.room_c[:] -= doubt_c + self.caution_c[unit]
         for column, values in zip(self.outlook, outlook, strict=True):
             column[unit] = values
         should_move = running | (COOLING * (self.sensors.last_c[unit] - ambient_c) > 2)

@@ -105,11 +105,11 @@ class ThermalFilter:
         passive = state[:, DRIFT] + state[:, LEAK] * outdoors_c
         return -COOLING * passive, np.maximum(state[:, COOL], 0.1)
 
-    def lag_s(self, unit: Ints) -> Floats:
-        """How long each room seems to go on in its old direction after a switch."""
-        state = self.state[unit]
-        lag_s = kalman.dot(state[:, LAGS], self.tuning[unit, :2]) / np.maximum(state[:, COOL], 0.1)
-        return np.clip(lag_s, 0, 200)
+    def overshoot_c(self, unit: Ints) -> Floats:
+        """How far a sensor's lag widens each room's swing, both edges together."""
+        state = self.state.take(unit, 0)
+        lagged = kalman.dot(state[:, LAGS], self.tuning.take(unit, 0)[:, :2])
+        return np.clip(lagged, 0, 200 * np.maximum(state[:, COOL], 0)) / 3600
 
     def start(self, unit: Ints, now_s: Floats, temp_c: Floats, running: Bools) -> None:
         """Begin from the fleet's prior, forgetting anything that these units had taught."""
