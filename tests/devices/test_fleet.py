@@ -15,7 +15,7 @@ def keep_saying(site, topic, payload):
 
 async def test_a_command_names_its_expiry_and_is_never_retained(bench):
     site = bench()  # the bench's `publish` takes no `retain`
-    keep_saying(site, STATE, IDLE)
+    keep_saying(site, STATE, IDLE | {"temp_c": 23.4})
     await site.switch()
     topic, payload = site.sent[0]
     command = json.loads(payload)
