@@ -1,7 +1,6 @@
 """The link to devices on MQTT: routes their messages, within limits, and publishes to them."""
 
 import heapq
-import secrets
 import time
 from array import array
 from collections import defaultdict
@@ -20,7 +19,7 @@ from gateway.devices.profile import Message, MqttMap, Publish
 from gateway.devices.templates import compile_template
 from gateway.devices.values import Malformed
 from gateway.files.config.mqtt import MqttConfig
-from gateway.net.mqtt import Mqtt
+from gateway.net.mqtt import Mqtt, new_client_id
 from gateway.net.session import Cap
 
 BURST_S = 30.0
@@ -53,7 +52,7 @@ class Topics:
         self._ids = count(int(time.time() * 1000) % 2**30)
         self.tap: Callable[[str, bytes, bool], None] | None = None  # sees each routed message
         gather_s = min(GATHER_S / context.clock.speed, GATHER_REAL_S)
-        client_id = f"thermogate-devices-{secrets.token_hex(4)}"
+        client_id = new_client_id("devices")
         cap = Cap(self._largest, self._too_large)
         self.mqtt = Mqtt(broker, client_id, self.receive, cap=cap, gather_s=gather_s)
 

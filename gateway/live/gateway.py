@@ -92,11 +92,9 @@ class Gateway:
         return self._table
 
     def dispatch(self, dispatch: Dispatch, source: str) -> None:
-        waited_s = self.stalls.waited_s() * self.clock.speed
-        if waited_s >= dispatch.valid_s:
-            self.rejects.note("late", source, f"the dispatch may have waited {waited_s:.0f} s")
+        sent_s = self.stalls.sent_s(self.clock, dispatch.valid_s, self.rejects, source)
         self._dispatch = dispatch
-        self.controller.dispatch(dispatch, self.clock.now_s() - waited_s)
+        self.controller.dispatch(dispatch, sent_s)
         self.audit.note_dispatch(dispatch, source)
         self.pace.wake()
 

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import cycle
+from secrets import token_hex
 
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -18,6 +19,11 @@ CONNECT_S = 3.0
 LARGEST_BYTES = 20_000_000  # the default cap, which holds a large Zigbee bridge's device list
 
 log = logging.getLogger(__name__)
+
+
+def new_client_id(role: str) -> str:
+    """Whoever knew an id could take its link over, and NATS refuses one with a dot."""
+    return f"thermogate-{role}-{token_hex(4)}"
 
 
 class Mqtt:

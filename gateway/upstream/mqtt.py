@@ -3,7 +3,6 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
-from secrets import token_hex
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -11,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from gateway.control.dispatch import Dispatch
 from gateway.files.config.mqtt import MqttConfig
 from gateway.net.clock import real_s
-from gateway.net.mqtt import Mqtt
+from gateway.net.mqtt import Mqtt, new_client_id
 from gateway.net.rejects import Rejects
 from gateway.net.session import Cap
 from gateway.upstream.messages import LARGEST_BYTES, Ambient, Status, Topics
@@ -71,7 +70,7 @@ class Uplink:
         )
         self.mqtt = Mqtt(
             config,
-            f"thermogate-upstream-{token_hex(4)}",  # whoever knew the id could take the link over
+            new_client_id("upstream"),
             handler,
             [self._topics.dispatch, self._topics.ambient],
             online_topic=self._topics.online,

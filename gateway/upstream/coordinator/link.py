@@ -6,12 +6,11 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from secrets import token_hex
 
 from gateway.control.dispatch import Dispatch
 from gateway.files.config.coordinator import CoordinatorConfig
 from gateway.net.clock import Clock
-from gateway.net.mqtt import Mqtt
+from gateway.net.mqtt import Mqtt, new_client_id
 from gateway.net.rejects import Rejects
 from gateway.net.session import Cap
 from gateway.net.stalls import Stalls
@@ -50,7 +49,7 @@ class Link:
         status_cap = Cap(LARGEST_STATUS_BYTES, self.rejects.oversized)
         self.gateways = Mqtt(
             config.mqtt,
-            _client_id("gateways"),
+            new_client_id("gateways"),
             self._hear,
             [self._baselines_topic, *self._senders],
             on_connect=lambda: self.coordinator.listen(self.clock.now_s()),
@@ -58,7 +57,7 @@ class Link:
         )
         self.upstream = Mqtt(
             config.upstream or config.mqtt,
-            _client_id("coordinator"),
+            new_client_id("coordinator"),
             operator_handler(self._own, self.rejects, self._dispatch, self._set_ambient),
             [self._own.dispatch, self._own.ambient],
             online_topic=self._own.online,
@@ -66,7 +65,11 @@ class Link:
         )
         # A clustered broker that cannot store a retained message may stall or drop its sender.
         self._memory = Mqtt(
-            config.mqtt, _client_id("memory"), self._hear, [self._baselines_topic], cap=status_cap
+            config.mqtt,
+            new_client_id("memory"),
+            self._hear,
+            [self._baselines_topic],
+            cap=status_cap,
         )
         self._recalling = True
 
@@ -121,10 +124,8 @@ class Link:
 
     def _dispatch(self, dispatch: Dispatch) -> None:
         """One that has lapsed in the socket still ends the one before it, as it would have."""
-        waited_s = self.stalls.waited_s() * self.clock.speed
-        if waited_s >= dispatch.valid_s:
-            self.rejects.note("late", self._own.dispatch, f"it may have waited {waited_s:.0f} s")
-        self.coordinator.dispatch(dispatch, self.clock.now_s() - waited_s)
+        sent_s = self.stalls.sent_s(self.clock, dispatch.valid_s, self.rejects, self._own.dispatch)
+        self.coordinator.dispatch(dispatch, sent_s)
         self._wake()
 
     def _set_ambient(self, ambient_c: float) -> None:
@@ -159,8 +160,3 @@ class Link:
             status = decode(SiteStatus, topic, payload, rejects, LARGEST_STATUS_BYTES)
             if status and not coordinator.hear(name, status, self.clock.now_s()):
                 rejects.note("ring", topic, "that coordinator has this one under it")
-
-
-def _client_id(role: str) -> str:
-    """Whoever knew an id could take its link over, and NATS refuses one with a dot."""
-    return f"thermogate-{role}-{token_hex(4)}"
