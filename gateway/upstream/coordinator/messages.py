@@ -94,7 +94,7 @@ class LastSeen(_Part):
     energy_kwh: Amount = 0
     cycle_s: float = Field(default=0, ge=0, description="Of a typical unit; 0 if not known.")
     swing_kw: tuple[Annotated[float, Field(ge=-2e9, le=2e9)], ...] = Field(
-        default=(), description="A silent gateway's last `left_alone_kw`, less its baseline."
+        default=(), description="The gateway's last `left_alone_kw`, less its baseline."
     )
 
 

@@ -23,6 +23,7 @@ from gateway.upstream.coordinator.messages import (
 GROUPS = ("available_on", "locked_on", "available_off", "locked_off")
 CYCLES_S = (120.0, 4 * HOUR_S)  # that a compressor can be believed to have
 FADE_CYCLES = 1.5  # unlike houses fall out of step
+KEPT_FORECASTS = 500  # more could take the retained baselines over a broker's limit
 _FORESEEN_S = np.array([0, *AHEAD_S, AHEAD_S[-1] + RAMP_S])
 _NUMBERS = ("power_kw", "baseline_kw", "soc", "energy_kwh", "more_kw", "less_kw", "units")
 _ROW = np.dtype(
@@ -123,7 +124,9 @@ class Sites:
             for name, row, known in zip(self.names, rows, self.known, strict=True)
             if known
         }
-        for row in np.flatnonzero(self.known & self.said["foresees"] & ~self.live(now_s)):
+        foresee = np.flatnonzero(self.known & self.said["foresees"])
+        silent_first = foresee[np.argsort(self.live(now_s)[foresee], kind="stable")]
+        for row in silent_first[:KEPT_FORECASTS]:
             gateways[self.names[row]]["swing_kw"] = self.said["swing_kw"][row].round(1).tolist()
         return Baselines.model_validate({"ts": ts, "gateways": gateways})
 

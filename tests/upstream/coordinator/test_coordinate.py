@@ -7,6 +7,7 @@ import time
 from collections import defaultdict
 from contextlib import AsyncExitStack
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -210,13 +211,18 @@ def test_a_pilot_outlives_a_node_a_gateway_and_its_coordinator(tmp_path):
         rig.operator.statuses.clear()
         rig.wait_until(lambda: rig.status.units.total == 150 and rig.status.headroom.more_kw > 0)
 
-        def reaches(share):
-            rig.dispatch(target_kw=share * rig.baseline_kw)
-            rig.wait(10)
-            return (rig.power_kw / rig.baseline_kw - 1) / (share - 1) > 0.8
+        plant = rig.emulator.plant
 
-        rig.wait_until(lambda: reaches(1.6), "the fleet to draw more")
-        rig.wait_until(lambda: reaches(0.5), "the fleet to draw less")
+        def living_share(asked_share):
+            """True power over true baseline, less the dead site, which nobody steers or hears."""
+            rig.dispatch(target_kw=asked_share * rig.baseline_kw)
+            rig.wait(10)
+            kw = rig.call(lambda: plant.houses.running_kw(plant.ambient_c))
+            kw = kw * (np.arange(150) % 3 != 1)
+            return kw @ plant.firmware.running / (kw @ plant.houses.duty(plant.ambient_c))
+
+        rig.wait_until(lambda: living_share(1.7) > 1.4, "the living sites to draw more")
+        rig.wait_until(lambda: living_share(0.3) < 0.55, "the living sites to draw less")
         assert rig.status.exclusions["gateway_silent"] == 50
         assert card["short_cycles"] == rig.log.short_cycles == 0
         assert made.coordinator.stop() == 0

@@ -12,7 +12,7 @@ from gateway.control.dispatch import Dispatch
 from gateway.model import Battery, battery_state_kwh, first_violation
 from gateway.testbed.simulate import build_loop
 from gateway.upstream.coordinator.cycle import Coordinator
-from gateway.upstream.coordinator.messages import SiteStatus
+from gateway.upstream.coordinator.messages import LARGEST_STATUS_BYTES, SiteStatus
 from gateway.upstream.coordinator.split import fill
 from gateway.upstream.messages import Status
 from tests.upstream.coordinator.statuses import battery, status
@@ -117,15 +117,19 @@ def test_a_silent_gateways_share_moves_and_its_houses_still_count():
     assert script.step() == approx({"a": 230, "b": 230}, abs=1)
 
 
-@pytest.mark.parametrize(("omitted", "share"), [(set(), 0.35), ({"left_alone_kw"}, 0.7)])
-def test_the_rebound_of_a_dead_gateways_houses_is_foreseen_across_a_restart(omitted, share):
+@pytest.mark.parametrize(
+    ("omitted", "kept_s", "share"),
+    [(set(), 50, 0.35), (set(), 0, 0.35), ({"left_alone_kw"}, 50, 0.7)],
+    ids=["the gateway died first", "both died at once", "no forecast"],
+)
+def test_the_rebound_of_a_dead_gateways_houses_is_foreseen_across_a_restart(omitted, kept_s, share):
     loop = build_loop(200, CONDITIONS["field"])
     loop.run(360)
     loop.run(500, Dispatch(target_kw=0.7 * loop.plant.baseline_kw))
     said = loop.controller.status().model_dump(exclude=omitted)
     before, after = Script(a=said), Script({"a": math.inf})
     before.step(0)
-    after.coordinator.sites.recall(before.coordinator.sites.baselines(50, 0), 50)
+    after.coordinator.sites.recall(before.coordinator.sites.baselines(kept_s, 0), kept_s)
     errors_kw, swings_kw = [], []
     for _ in range(15):
         after.step(100)
@@ -133,6 +137,16 @@ def test_the_rebound_of_a_dead_gateways_houses_is_foreseen_across_a_restart(omit
         errors_kw.append(abs(after.status.power_kw - loop.plant.power_kw))
         swings_kw.append(abs(after.status.baseline_kw - loop.plant.power_kw))
     assert sum(errors_kw) < share * sum(swings_kw)
+
+
+def test_the_baselines_of_the_most_gateways_fit_a_message_and_keep_a_silent_ones_forecast():
+    said = status(123_456.78, power_kw=100_000.12) | {"left_alone_kw": [100_000.1] * 40}
+    script = Script(**{f"feeder-north-site-{number:04}": said for number in range(4000)})
+    script.step()
+    script.coordinator.lose("feeder-north-site-3999")
+    kept = script.coordinator.sites.baselines(2, 0)
+    assert len(kept.model_dump_json()) < LARGEST_STATUS_BYTES
+    assert len(kept.gateways["feeder-north-site-3999"].swing_kw) == 40
 
 
 def test_a_last_will_moves_the_share_without_waiting_for_a_dispatch():
