@@ -43,7 +43,7 @@ def parse_number(cell: str, mark: str | None, unit: str = "") -> float:
     if unit and text.endswith(unit):
         text = text.removesuffix(unit).rstrip(" °º")
     scale = 1.0
-    if text.endswith("%"):
+    if text.endswith("%") and unit not in ("kw", "c", "f", "s"):
         text, scale = text[:-1].rstrip(), 100.0
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]

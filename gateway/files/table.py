@@ -14,7 +14,7 @@ import numpy as np
 
 from gateway.errors import InputError
 from gateway.files.numbers import decimal_marks, parse_number
-from gateway.files.rows import MAX_COLUMNS, FindHeader, Rows, open_rows
+from gateway.files.rows import MAX_COLUMNS, UNSAVED, FindHeader, Rows, open_rows
 from gateway.files.text import shown
 from gateway.model.arrays import Bools, Floats
 
@@ -85,6 +85,7 @@ class Table:
         if not self.rows:
             self.finish()
             raise self.error("has no rows under its header")
+        self._refuse_unsaved_formulas()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -160,6 +161,16 @@ class Table:
             if more := self._problem_count - len(lines):
                 lines.append(f"{self.path}: and {more:,} more problems")
             raise InputError(*lines)
+
+    def _refuse_unsaved_formulas(self) -> None:
+        for column, cells in self.cells.items():
+            if UNSAVED in cells:
+                self.refuse(
+                    cells.index(UNSAVED),
+                    f"{self.label(column)} is a formula with no saved value: "
+                    "open the workbook in a spreadsheet program, and save it",
+                )
+                self.finish()
 
     def _note(self, row: int, cause: str) -> None:
         self._problem_count += 1

@@ -62,6 +62,7 @@ def test_bad_settings_are_named_and_no_secret_is_repeated(tmp_path, text, cause)
         ("state_dir = state", "put text in"),
         ("ambient_c = 31,5", "decimal point"),
         ("[http]\nallow_anonymous = True", "lower case"),
+        ("[clock]\nspeed = true", "clock.speed: Input should be a valid number"),
         ("[clock]\nSpeed = 2\nSPEED = 3", "SPEED: unknown key"),
     ],
 )

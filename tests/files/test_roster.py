@@ -1,3 +1,7 @@
+import re
+import zipfile
+
+import openpyxl
 import pytest
 
 from gateway.errors import InputError
@@ -29,6 +33,41 @@ def test_a_roster_is_the_same_however_it_was_saved(save_every_way):
 def test_a_fahrenheit_band_is_a_difference(save):
     units = read_roster(save("id,Setpoint (°F),half_band_f\na,77,0.9\n"), need_profile=False).units
     assert (units.setpoint_c[0], units.half_band_c[0]) == pytest.approx((25, 0.5))
+
+
+def test_a_percentage_is_no_power(save):
+    found = problems(save("id,rated_kw\na,50%\n"), need_profile=False)
+    assert found == ["row 2: rated_kw '50%' is not a number"]
+
+
+def workbook(path, *rows, saved=None):
+    """openpyxl saves no value with a formula. `saved` puts one in, as a spreadsheet would."""
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(path)
+    with zipfile.ZipFile(path) as old:
+        parts = {name: old.read(name) for name in old.namelist()}
+    with zipfile.ZipFile(path, "w") as new:
+        for name, xml in parts.items():
+            new.writestr(name, re.sub(rb"><f>(.*?)</f><v ?(/|></v)>", saved, xml) if saved else xml)
+    return path
+
+
+def test_a_formula_with_no_saved_value_is_refused_in_a_column_that_is_read(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", ["id", "min_off_s"], ["a", 400], ["b", "=10*60"])
+    (found,) = problems(path, need_profile=False)
+    assert found.startswith("row 3: min_off_s is a formula with no saved value")
+    path = workbook(path, ["id", "min_off_s", "notes"], ["a", 400, "=1+1"])
+    assert read_roster(path, need_profile=False).units.min_off_s.tolist() == [400]
+
+
+@pytest.mark.parametrize(
+    ("saved", "min_off_s"), [(rb"><f>\1</f><v>600</v>", 600), (rb' t="str"><f>\1</f><v></v>', 300)]
+)
+def test_a_formula_is_its_saved_value_also_if_that_is_empty(tmp_path, saved, min_off_s):
+    path = workbook(tmp_path / "a.xlsx", ["id", "min_off_s"], ["a", "=10*60"], saved=saved)
+    assert read_roster(path, need_profile=False).units.min_off_s.tolist() == [min_off_s]
 
 
 def test_all_problems_are_listed_at_once_with_their_rows(save):

@@ -11,7 +11,10 @@ def respelled(value: Any, kind: Any) -> Any:
     """A TOML value as the type `kind` spells it. Names that the user chose are left alone."""
     if isinstance(value, list):
         return [respelled(item, kind) for item in value]
-    for option in _options(kind):
+    options = list(_options(kind))
+    if isinstance(value, bool) and bool not in options and (float in options or int in options):
+        return str(value)  # to be refused: pydantic would take true for 1
+    for option in options:
         origin, args = get_origin(option), get_args(option)
         if isinstance(value, dict) and origin is dict:
             keys = _keys(value, get_args(args[0]))
