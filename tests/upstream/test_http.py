@@ -14,6 +14,7 @@ from gateway.control.dispatch import Dispatch
 from gateway.errors import RunError
 from gateway.files.config.http import HttpConfig
 from gateway.files.config.section import Endpoint
+from gateway.files.journal import LOST
 from gateway.testbed.scoring import score_2025
 from gateway.upstream import http
 from gateway.upstream.http.history import RoomHistory
@@ -160,6 +161,16 @@ async def test_a_bad_action_changes_nothing(bench, client, bearer, body, status)
 async def test_only_the_token_from_our_own_page_releases(bench, client, bearer, headers, status):
     response = await client.post("/api/release", json={"released": True}, headers=bearer | headers)
     assert (response.status, bench.controller.suspended) == (status, status == 200)
+
+
+async def test_a_resume_that_the_journal_forbids_is_not_reported_as_done(bench, client, bearer):
+    async def resume():
+        response = await client.post("/api/release", json={"released": False}, headers=bearer)
+        return (await response.json())["released"]
+
+    assert await resume() is False
+    bench.journal.remember(*LOST, True)
+    assert await resume() is True
 
 
 async def test_a_host_name_reads_nothing_unless_it_is_listed(connect):

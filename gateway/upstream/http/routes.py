@@ -138,7 +138,8 @@ class Routes:
     async def release(self, request: web.Request) -> web.Response:
         wish = _checked(Release, await request.read())
         saved = await self._station.suspend(wish.released)
-        return web.json_response(wish.model_dump() | {"saved": saved})
+        released = wish.released or self._station.journal.cautious
+        return web.json_response({"released": released, "saved": saved})
 
     def _units(self) -> units.Table:
         """Built at most once a cycle, however many are looking."""
