@@ -13,8 +13,7 @@ SAMPLE_UNITS = 2000  # a larger fleet is judged by an even sample
 
 def left_alone_kw(image: Image) -> Floats:
     """At each of `AHEAD_S`. Each thermostat is a square wave, whose edges blur with time."""
-    everyone = np.flatnonzero(image.included)
-    part = everyone[:: 1 + len(everyone) // SAMPLE_UNITS]
+    part, kw = image.sample(SAMPLE_UNITS)
     running, duty, cools = image.running[part], image.duty[part], image.cools_c_per_h[part] / 3600
     up = image.warms_c_per_h[part] / 3600
     down = cools - up
@@ -22,7 +21,6 @@ def left_alone_kw(image: Image) -> Floats:
     cycle_s = (2 * image.half_band_c[part] + overshoot_c) * (1 / up + 1 / down)
     left_s = np.maximum(image.edge_c[part], 0) / np.where(running, down, up)
     phase = np.where(running, duty, -duty) / 2 - left_s / cycle_s  # 0 in the middle of a run
-    kw = image.kw[part] * len(everyone) / max(len(part), 1)
     # In single precision the cosines are several times quicker.
     turns = (2 * np.pi * AHEAD_S[:, None] / cycle_s).astype(np.float32)
     angle, fade = turns + (2 * np.pi * phase).astype(np.float32), -0.5 * (BLUR * turns) ** 2

@@ -16,9 +16,7 @@ SAMPLE_UNITS = 4000  # a larger fleet is judged by an even sample
 
 def sustained_kw(image: Image, guard: Guard) -> list[tuple[float, float]]:
     """For each of `HOLDS_S`, the steady rise and the steady fall from the present power."""
-    everyone = np.flatnonzero(image.included)
-    part = everyone[:: 1 + len(everyone) // SAMPLE_UNITS]
-    kw = image.kw[part] * len(everyone) / max(len(part), 1)
+    part, kw = image.sample(SAMPLE_UNITS)
     units, span_s = image.units, np.array(HOLDS_S)[:, None]
     band_c, edge_c = 2 * image.half_band_c[part], image.edge_c[part]
     cools_c_per_s = image.cools_c_per_h[part] / 3600

@@ -86,6 +86,12 @@ class Image:
     def kwh_per_c(self) -> Floats:
         return self.kw / self.cools_c_per_h
 
+    def sample(self, most: int) -> tuple[Ints, Floats]:
+        """An even sample of the units that take part, and the power that each stands for."""
+        everyone = np.flatnonzero(self.included)
+        part = everyone[:: 1 + len(everyone) // most]
+        return part, self.kw[part] * len(everyone) / max(len(part), 1)
+
     def own_switch(self, within_s: float) -> Floats:
         """The chance that each thermostat has switched unheard, or will within this long."""
         outlook, chance = self.fleet.rooms.outlook, np.zeros(len(self.units))
