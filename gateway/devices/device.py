@@ -63,7 +63,17 @@ class Device:
             gap_c = grid.above_heating_c * (apart_c > grid.above_heating_c - 0.01)
             lowest_c = max(lowest_c, self.heat_setpoint_c + max(gap_c, self.step_c))
         highest_c = min(grid.max_c, self.setpoint_c + furthest_c)
-        return self.on_grid(lowest_c, 1), self.on_grid(highest_c, -1)
+        lowest_c, highest_c = self.on_grid(lowest_c, 1), self.on_grid(highest_c, -1)
+        below_c, above_c = self.nearest_nudges_c()
+        return (
+            lowest_c if lowest_c <= below_c else self.setpoint_c,
+            highest_c if highest_c >= above_c else self.setpoint_c,
+        )
+
+    def nearest_nudges_c(self) -> tuple[float, float]:
+        """A step from the occupant's setpoint as rounded, which would pass for a restore."""
+        rounded_c, half_c = self.on_grid(self.setpoint_c, 0), self.step_c / 2
+        return self.on_grid(rounded_c - half_c, -1), self.on_grid(rounded_c + half_c, 1)
 
 
 def is_plain(profile: Profile) -> bool:

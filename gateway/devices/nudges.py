@@ -38,6 +38,7 @@ class _Nudge:
     shown_c: float | None = None  # the last that the device reported
     back: bool = False  # and whether that proves the occupant's value to be in force
     inherited: bool = False  # from an earlier run
+    overlaps: bool = False  # with an earlier one, whose echoes may still come
 
 
 class Nudges:
@@ -120,8 +121,9 @@ class Nudges:
         nudge = self._active[unit] = _Nudge(device, note, "storing", until_s)
         device.rounded_c = device.on_grid(device.setpoint_c, 0)
         in_force = old and old.phase == "moved" and old.shown_c == target_c and not device.cached
-        if old and in_force:
-            nudge.shown_c = target_c
+        if old:
+            nudge.moved_s, nudge.overlaps = old.moved_s, True
+            nudge.shown_c = target_c if in_force else None
 
         def send(stored: bool) -> None:
             if self._active.get(unit) is not nudge or nudge.phase != "storing":
@@ -165,9 +167,10 @@ class Nudges:
         shift_c = edge_c + SIGMAS * float(fleet.rooms.outlook.edge_sd_c[unit]) + MARGIN_C
         shift_c += max(device.step_c, 0.25) * min(int(fleet.flights.misses[unit]), 2)
         lowest_c, highest_c = device.limits_c(self._furthest_c)
+        below_c, above_c = device.nearest_nudges_c()
         if on:
-            return max(device.on_grid(device.setpoint_c - shift_c, -1), lowest_c)
-        return min(device.on_grid(device.setpoint_c + shift_c, 1), highest_c)
+            return max(min(device.on_grid(device.setpoint_c - shift_c, -1), below_c), lowest_c)
+        return min(max(device.on_grid(device.setpoint_c + shift_c, 1), above_c), highest_c)
 
     def _see_during(self, nudge: _Nudge, at_s: float, shown_c: float, retained: bool) -> None:
         device, note, echo_s = nudge.device, nudge.note, self._sender.echo_s
@@ -192,7 +195,12 @@ class Nudges:
             nudge.back |= at_s > max(nudge.moved_s, nudge.restored_s) + echo_s and not retained
         elif nudge.phase == "restoring" and not retained:
             came_back = nudge.shown_c is not None and abs(nudge.shown_c - shown_c) > SAME_C
-            nudge.back |= came_back or at_s > nudge.moved_s + echo_s
+            landed_s = nudge.moved_s + echo_s
+            if device.profile.modbus:  # a nudge can wait for its bus until the restore is made
+                landed_s = max(landed_s, nudge.restored_s + echo_s / 2)
+            nudge.back |= (came_back and not nudge.overlaps) or at_s > landed_s
+            if came_back:
+                device.rounded_c = shown_c
         nudge.shown_c = shown_c
 
     def _restore(self, nudge: _Nudge, controller: Controller) -> None:

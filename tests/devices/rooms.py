@@ -85,14 +85,14 @@ class ZWave(Room):
 
     NODE = "zwave/nodeID_5"
 
-    def __init__(self, bench, setpoint_f=73):
+    def __init__(self, bench, setpoint_f=73, digits=None):
         super().__init__(bench, temp_c=22.9, setpoint_c=(setpoint_f - 32) / 1.8)
-        self.setpoint_f = setpoint_f
+        self.setpoint_f, self.digits = setpoint_f, digits
 
     def take(self, topic, payload):
         asked = json.loads(payload)
         if topic == f"{self.NODE}/67/0/setpoint/2/set" and self.arrives(asked["value"]):
-            self.setpoint_f = round(asked["value"])
+            self.setpoint_f = round(asked["value"], self.digits)
             self.setpoint_c = (self.setpoint_f - 32) / 1.8
         suffix, value = {
             49: ("49/0/Air_temperature", round(self.temp_c * 1.8 + 32, 1)),

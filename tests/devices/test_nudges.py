@@ -1,3 +1,4 @@
+import json
 import sqlite3
 from contextlib import closing
 
@@ -92,6 +93,53 @@ async def test_a_rounding_is_not_an_occupant(bench):
     await site.run(300)
     assert (room.writes[-1], room.setpoint_c) == (22.9, 23.0)
     assert site.state() != "occupant"
+
+
+@pytest.mark.parametrize(("max_nudge_c", "nudges"), [(3, [22.0]), (1, [])])
+async def test_a_nudge_is_never_what_the_occupants_setpoint_rounds_to(
+    bench, tmp_path, max_nudge_c, nudges
+):
+    """Or a lost restore would pass for one that the thermostat had rounded."""
+    toml = own_profile(tmp_path, 'extends = "zigbee2mqtt"\nsetpoint.step_c = 1')
+    site = bench("mine", toml=f"{toml}max_nudge_c = {max_nudge_c}", setpoint_c=23.4)
+    room = Zigbee(site, step_c=0.1, setpoint_c=23.4, temp_c=23.6)
+    while site.now_s < 330 and not room.writes:
+        await site.cycle([0])
+    room.lose = 7
+    await site.run(200)
+    assert room.writes[:1] == nudges
+    assert room.setpoint_c == pytest.approx(23.4)
+
+
+async def test_a_thermostat_that_takes_a_value_off_the_grid_back_is_known_not_to_round(bench):
+    site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.9)
+    room = ZWave(site, setpoint_f=73.25, digits=2)
+    await site.switch()
+    await site.run(100)
+    assert room.setpoint_f == 73.25
+    room.setpoint_f = 73
+    await site.run(200)
+    assert site.state() == "occupant"
+
+
+async def test_the_echo_of_one_restore_does_not_settle_the_next_nudge(bench):
+    site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.78)
+    room, topic = ZWave(site), f"{ZWave.NODE}/67/0/setpoint/2"
+    await site.switch()
+    site.voices.clear()
+    site.controller.fleet.flights.abandon(np.array([0]))
+    await site.cycle()
+    await site.cycle([0])
+    site.controller.fleet.flights.abandon(np.array([0]))
+    await site.cycle()
+    written = [json.loads(p)["value"] for t, p in site.sent if t == f"{topic}/set"]
+    assert written == [72, 73, 72, 73]
+    for value in written[:2]:  # the third is still to land, and the fourth is lost
+        site.say(topic, {"time": 1, "value": value})
+    room.setpoint_f, site.sent[:] = 72, []
+    room.join(site)
+    await site.release()
+    assert room.setpoint_f == 73
 
 
 async def test_a_fahrenheit_thermostat_that_must_be_polled_gets_its_exact_value_back(bench):
