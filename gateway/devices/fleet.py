@@ -98,8 +98,7 @@ class Devices:
 
         kinds = lineup.profiles.values()
         self._dated = lineup.column(["since" in p.quantities for p in kinds])
-        askable = lineup.column([p.mqtt is None or bool(p.mqtt.poll) for p in kinds])
-        self._askable = np.flatnonzero(askable)
+        self._askable = np.flatnonzero(lineup.column([p.askable for p in kinds]))
         self._asked_s = np.zeros(self._size if len(self._askable) else 0)
 
     @property

@@ -1,6 +1,6 @@
 """Switches a compressor by moving its thermostat's setpoint, and then puts the setpoint back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf, isnan
 from typing import Literal
@@ -20,6 +20,7 @@ SIGMAS = 2.0
 BLIND_ROUNDS = 2  # of restores, to a device whose echo proves nothing
 OVERDUE_S = 150.0
 LONGEST_RETRY_S = 300.0
+MUTE_RETRY_S = 180.0
 
 
 @dataclass(slots=True)
@@ -28,7 +29,7 @@ class _Nudge:
 
     device: Device
     note: SetpointNote
-    phase: Literal["storing", "moved", "restoring"]
+    phase: Literal["preparing", "moved", "restoring"]
     until_s: float = -inf  # when to give up waiting for the switch
     moved_s: float = -inf
     restored_s: float = -inf
@@ -36,8 +37,10 @@ class _Nudge:
     watch_s: float = -inf  # until when a write of ours may turn up over the occupant's
     rounds: int = 0
     shown_c: float | None = None  # the last that the device reported
+    shown_s: float = -inf
     back: bool = False  # and whether that proves the occupant's value to be in force
     inherited: bool = False  # from an earlier run
+    send: Callable[[bool], None] | None = None  # waits for a reading
     overlaps: bool = False  # with an earlier one, whose echoes may still come
 
 
@@ -82,6 +85,8 @@ class Nudges:
         """Take in a reported setpoint. Returns the occupant's."""
         if nudge := self._active.get(device.unit):
             self._see_during(nudge, at_s, shown_c, retained)
+            if nudge.send:
+                nudge.send(True)
         elif not (
             abs(shown_c - device.setpoint_c) <= SAME_C or abs(shown_c - device.rounded_c) <= SAME_C
         ):
@@ -118,7 +123,7 @@ class Nudges:
         )
         expires_s = now_s + self._sender.ttl_s
         until_s = max(expires_s, now_s + device.profile.actuate.settle_s)
-        nudge = self._active[unit] = _Nudge(device, note, "storing", until_s)
+        nudge = self._active[unit] = _Nudge(device, note, "preparing", until_s)
         device.rounded_c = device.on_grid(device.setpoint_c, 0)
         in_force = old and old.phase == "moved" and old.shown_c == target_c and not device.cached
         if old:
@@ -126,15 +131,20 @@ class Nudges:
             nudge.shown_c = target_c if in_force else None
 
         def send(stored: bool) -> None:
-            if self._active.get(unit) is not nudge or nudge.phase != "storing":
+            if self._active.get(unit) is not nudge or nudge.phase != "preparing":
                 return
-            if stored and (in_force or self._write(device, target_c, copies, expires_s)):
-                nudge.phase, nudge.moved_s = "moved", self._sender.clock.now_s()
-            elif old:
-                nudge.phase = "restoring"
+            sent_s = self._sender.clock.now_s()
+            if not stored or sent_s > expires_s:
+                self._stop(nudge)
+            elif device.profile.modbus and nudge.shown_s < now_s:
+                nudge.send = send
+            elif in_force or self._write(device, target_c, copies, expires_s):
+                nudge.phase, nudge.moved_s = "moved", sent_s
             else:
-                self._end(nudge)
+                self._stop(nudge)
 
+        if device.profile.modbus:  # the occupant may have changed the setpoint since the last poll
+            self._sender.links.ask(unit, now_s)
         self._journal.remember(note.kind, device.id, note.model_dump(), send)
 
     def step(self, controller: Controller) -> None:
@@ -144,7 +154,9 @@ class Nudges:
             if nudge.phase != "restoring":
                 if flights.tries[unit] and now_s < nudge.until_s and not self.closing:
                     continue
-                nudge.phase = "restoring"
+                self._stop(nudge)
+                if unit not in self._active:
+                    continue
             if self._restored(nudge):
                 quiet_s = max(nudge.moved_s + 2 * self._sender.echo_s, nudge.watch_s)
                 if self.closing or now_s > quiet_s:
@@ -201,15 +213,13 @@ class Nudges:
             nudge.back |= (came_back and not nudge.overlaps) or at_s > landed_s
             if came_back:
                 device.rounded_c = shown_c
-        nudge.shown_c = shown_c
+        nudge.shown_c, nudge.shown_s = shown_c, at_s
 
     def _restore(self, nudge: _Nudge, controller: Controller) -> None:
         device, sender, now_s = nudge.device, self._sender, controller.image.now_s
         if not sender.links.up(device.unit):
             return
-        # The occupant may have chosen another setpoint while no gateway was listening.
-        blind = nudge.inherited and nudge.shown_c is None and not self.closing
-        if blind or not self._is_safe(nudge, controller):
+        if self._is_blind(nudge, now_s) or not self._is_safe(nudge, controller):
             sender.links.ask(device.unit, now_s)
             nudge.due_s = now_s + min(sender.echo_s + (now_s - nudge.note.at_s) / 100, 30)
             return
@@ -226,6 +236,20 @@ class Nudges:
             sender.links.ask(device.unit, nudge.restored_s + 1.1 * sender.echo_s)
         patience = 1 if self.closing else 1.5 ** min(max(nudge.rounds - 3, 0), 20)
         nudge.due_s = now_s + check_s + min(sender.echo_s * patience, LONGEST_RETRY_S)
+
+    def _is_blind(self, nudge: _Nudge, now_s: float) -> bool:
+        """Whether to read first: the occupant may have chosen another setpoint, unheard.
+
+        A device that stays mute may still hear, so it is written to now and then.
+        """
+        if self.closing:
+            return False
+        if nudge.inherited and nudge.shown_c is None:
+            return True
+        known_s = max(nudge.shown_s, nudge.note.at_s)
+        unheard = known_s < max(nudge.restored_s, now_s - 3 * self._sender.echo_s)
+        patient = now_s < max(known_s, nudge.restored_s) + MUTE_RETRY_S
+        return unheard and patient and nudge.device.profile.askable
 
     def _is_safe(self, nudge: _Nudge, controller: Controller) -> bool:
         """Whether putting the setpoint back can cut no run or rest short.
@@ -263,6 +287,12 @@ class Nudges:
     def _stuck(self, nudge: _Nudge, now_s: float) -> bool:
         late = nudge.inherited or now_s > nudge.until_s + OVERDUE_S
         return late and not self._restored(nudge)
+
+    def _stop(self, nudge: _Nudge) -> None:
+        if nudge.phase == "moved" or nudge.overlaps:
+            nudge.phase = "restoring"
+        else:
+            self._end(nudge)
 
     def _end(self, nudge: _Nudge) -> None:
         del self._active[nudge.device.unit]

@@ -222,6 +222,11 @@ class Profile(Section):
     modbus: ModbusMap | None = None
 
     @property
+    def askable(self) -> bool:
+        """Whether a reading can be asked for."""
+        return self.mqtt is None or bool(self.mqtt.poll)
+
+    @property
     def quantities(self) -> set[str]:
         """What it reads."""
         if self.mqtt:

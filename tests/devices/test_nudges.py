@@ -181,6 +181,39 @@ async def test_a_setpoint_changed_by_hand_during_a_nudge_is_adopted(bench, lost_
     assert site.controller.fleet.rooms.thermal.setpoint_c[0] == 21.0
 
 
+async def cut_off(bench, span_s=120):
+    """A nudged room that has heard and said nothing for a while."""
+    site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.78)
+    room = ZWave(site)
+    await site.switch()
+    await site.cycle()
+    site.voices.clear()
+    await site.run(span_s)
+    site.sent.clear()
+    assert room.setpoint_f == 72
+    return site, room
+
+
+@pytest.mark.parametrize("span_s", [60, 130, 250])
+@pytest.mark.parametrize(("by_hand_f", "ends_f"), [(72, 73), (77, 77)], ids=["left", "changed"])
+async def test_after_an_outage_a_setpoint_is_read_before_it_is_restored(
+    bench, span_s, by_hand_f, ends_f
+):
+    site, room = await cut_off(bench, span_s)
+    room.setpoint_f = by_hand_f
+    room.join(site)
+    await site.run(40)
+    assert room.setpoint_f == ends_f
+
+
+async def test_a_thermostat_that_hears_but_cannot_answer_is_restored_in_the_end(bench):
+    site, room = await cut_off(bench)
+    site.say = lambda *_: None
+    room.join(site)
+    await site.run(300)
+    assert room.setpoint_f == 73
+
+
 async def test_the_next_start_restores_what_a_crash_left_moved(bench):
     _, room = await nudged(bench)
     room.join(site := bench("zigbee2mqtt"))
