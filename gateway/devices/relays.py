@@ -11,6 +11,7 @@ import numpy as np
 
 from gateway.control.cycle import Controller
 from gateway.control.guard import Commands
+from gateway.control.image import Image
 from gateway.control.units import Units
 from gateway.devices.budgets import DAY_S
 from gateway.devices.device import Device
@@ -18,11 +19,12 @@ from gateway.devices.notes import RelayNote
 from gateway.devices.occupants import Occupants
 from gateway.devices.sender import Sender
 from gateway.files.journal import Journal
-from gateway.model.arrays import Bools
+from gateway.model.arrays import Bools, Ints
 
 SPARE_S = 60.0  # by which a timer outlasts the compressor's minimum time
 RENEW_SHARE = 0.22  # of the timer; no multiple of it falls at the moment when the timer ends
 DOUBT_S = 30.0
+RUN_MARGIN, SIGMAS = 1.3, 2.0  # for errors in a room's rates, and in its distance to the edge
 BLIND = ("offline", "never_heard", "sensor_fault", "stale", "sensor_frozen")
 
 
@@ -115,6 +117,7 @@ class Relays:
         if not len(unit := self._unit):
             return None
         image, units, direct = controller.image, self._units, self._direct
+        units.can_stop[unit] = direct | _next_run_would_last(image, unit)
         blind = np.logical_or.reduce([image.exclusions[name][unit] for name in BLIND])
         blind |= direct & ~units.setpoint_given[unit]
         running, lead_s = image.running[unit], controller.fleet.flights.delivery.delay_s
@@ -170,6 +173,14 @@ class Relays:
     def _end(self, device: Device) -> None:
         del self._holds[device.unit]
         self._journal.forget(RelayNote.kind, device.id)
+
+
+def _next_run_would_last(image: Image, unit: Ints) -> Bools:
+    """If the relay were opened now, and its timer or a shutdown closed it after the least rest."""
+    duty, units = image.duty[unit], image.units
+    edge_c = image.edge_c[unit] - SIGMAS * image.fleet.rooms.outlook.edge_sd_c[unit]
+    net_s = duty * units.min_off_s[unit] - RUN_MARGIN * (1 - duty) * units.min_on_s[unit]
+    return ~image.running[unit] | (edge_c + net_s * image.cools_c_per_h[unit] / 3600 > 0)
 
 
 def _is_direct(device: Device) -> bool:

@@ -38,6 +38,24 @@ async def test_the_timer_closes_the_relay_if_the_gateway_dies(bench):
     assert room.shortest_s >= 300
 
 
+@pytest.mark.parametrize("end", ["timer", "release"])
+async def test_a_relay_is_not_opened_if_the_run_after_it_would_be_short(bench, end):
+    """Its timer, or a shutdown, closes it whatever the room's temperature."""
+    opened, columns = [], {"min_on_s": 240, "min_off_s": 200}
+    for temp_c in (22.85, 22.9, 23.0, 23.3):
+        site = bench("shelly", gap_s=1e6, **columns)
+        room = Shelly(site, temp_c=temp_c, running=True)
+        while room.running:
+            await site.cycle([0])
+        opened.append(not room.closed)
+        if end == "release":
+            await site.release()
+        for now_s in range(int(site.now_s), int(site.now_s) + 3000, 2):
+            room.pass_time(now_s)
+        assert room.switches[2] - room.switches[1] >= 240
+    assert (opened[0], opened[-1]) == (False, True)
+
+
 async def test_a_timer_that_may_have_ended_is_not_renewed(bench):
     site, room = await shed(bench)
     site.voices.clear()
