@@ -105,6 +105,35 @@ class ZWave(Room):
         pass
 
 
+class Polled(Room):
+    """It stands in for a Modbus bus, and is read every 10 s and when asked."""
+
+    ADDRESS = "modbus-tcp://127.0.0.1:1?unit=1"
+
+    def __init__(self, bench):
+        super().__init__(bench)
+        self.bus, self.answers, self.asked = bench.devices.wiring.all[-1], True, False
+        self.bus.problem, self.bus.write, self.bus.ask = None, self.write, self.ask
+
+    def __call__(self):
+        super().__call__()
+        if self.asked:
+            self.report()
+
+    def ask(self, _unit, _at_s):
+        self.asked = True
+
+    def write(self, _unit, write):
+        self.arrives(write.value)
+        self.setpoint_c = write.value
+
+    def report(self):
+        self.asked = False
+        said = {"temp_c": self.temp_c, "running": self.running, "setpoint_c": self.setpoint_c}
+        if self.answers:
+            self.bus._context.hear(0, self.bench.now_s, said, False)
+
+
 class Shelly(Room):
     """Its relay is in series with the thermostat, or with `direct` is all there is."""
 

@@ -9,7 +9,7 @@ from gateway.control.dispatch import Dispatch
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.scorecard import Recorder, Run
 from tests.devices.bench import ROW
-from tests.devices.rooms import Zigbee, ZWave
+from tests.devices.rooms import Polled, Zigbee, ZWave
 from tests.devices.zigbee_homes import ZigbeeHomes
 
 
@@ -179,6 +179,19 @@ async def test_a_setpoint_changed_by_hand_during_a_nudge_is_adopted(bench, lost_
     await site.run(200)
     assert (room.setpoint_c, site.state()) == (21.0, "occupant")
     assert site.controller.fleet.rooms.thermal.setpoint_c[0] == 21.0
+
+
+@pytest.mark.parametrize(
+    ("setpoint_c", "answers", "writes"), [(23.0, True, 2), (25.0, True, 0), (25.0, False, 0)]
+)
+async def test_a_modbus_setpoint_is_read_before_it_is_nudged(bench, setpoint_c, answers, writes):
+    site = bench("temco-tstat8", Polled.ADDRESS)
+    room = Polled(site)
+    await site.switch()
+    room.setpoint_c, room.answers = setpoint_c, answers  # by hand, since the last poll
+    await site.run(400)
+    assert (room.setpoint_c, len(room.writes)) == (setpoint_c, writes)
+    assert not site.journal.recall("setpoint")
 
 
 async def cut_off(bench, span_s=120):
