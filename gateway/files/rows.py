@@ -22,9 +22,11 @@ MAX_SHEET_BYTES = 128 * 2**20  # a month of PJM's signal unpacks to about 60 MB 
 MAX_PART_BYTES = 32 * 2**20  # the other parts of a workbook are held in memory whole
 MAX_UNPACKED_BYTES = 384 * 2**20
 HEAD_ROWS = 60  # how far down a header is looked for
-UNSAVED = "\0formula"  # stands for a formula that has no saved value
+UNSAVED = "#FORMULA!"  # stands for a formula that has no saved value
 
-_NO_VALUE = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_NO_VALUE = re.compile(
+    rb'(<c r="\w+")(?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
 
 log = logging.getLogger(__name__)
 
@@ -163,12 +165,11 @@ def _load_workbook(path: Path, content: bytes) -> Any:
                 f"{MAX_PART_BYTES // 2**20} MB for other parts or "
                 f"{MAX_UNPACKED_BYTES // 2**20} MB in all"
             )
-        # A program that does not calculate saves no values, and they would read as empty cells.
-        sheets = (archive.read(part) for part in parts if "worksheets/" in part.filename)
-        saved = not any(map(_NO_VALUE.search, sheets))
+        if any(_NO_VALUE.search(archive.read(p)) for p in parts if "worksheets/" in p.filename):
+            content = _mark_unsaved(archive)
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             return openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=saved, keep_links=False
+                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
             )
     except InputError:
         raise
@@ -176,13 +177,19 @@ def _load_workbook(path: Path, content: bytes) -> Any:
         raise _damaged(path, error) from error
 
 
+def _mark_unsaved(archive: zipfile.ZipFile) -> bytes:
+    """A program that does not calculate saves no values, and openpyxl reads those as empty."""
+    mark = rb'\1 t="str"><v>' + UNSAVED.encode() + b"</v></c>"
+    with zipfile.ZipFile(marked := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as copy:
+        for part in archive.infolist():
+            copy.writestr(part.filename, _NO_VALUE.sub(mark, archive.read(part)))
+    return marked.getvalue()
+
+
 def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state a wrong extent
     try:
-        rows = sheet.values
-        if not sheet.parent.data_only:
-            rows = ([UNSAVED if c.data_type == "f" else c.value for c in row] for row in sheet.rows)
-        for number, values in enumerate(rows, 1):
+        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
             if number > MAX_ROWS:
                 raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
             if any(cells := [_cell_text(value) for value in values[: MAX_COLUMNS + 1]]):

@@ -70,6 +70,8 @@ class Table:
         for number, cells in self._source.body:
             if width > 1 and (cells == header or (cells[0][:1] == "#" and not any(cells[1:]))):
                 continue  # the header again, where files were joined, or a comment
+            if self._source.delimiter is None and set(cells) <= {"", UNSAVED}:
+                continue  # formulas that were filled down beyond the table
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
             elif len(cells) > width and self._source.delimiter and any(cells[width:]):

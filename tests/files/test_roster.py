@@ -41,7 +41,7 @@ def test_a_percentage_is_no_power(save):
 
 
 def workbook(path, *rows, saved=None):
-    """openpyxl saves no value with a formula. `saved` puts one in, as a spreadsheet would."""
+    """openpyxl saves no value with a formula. `saved` gives `=10*60` one."""
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
@@ -50,7 +50,8 @@ def workbook(path, *rows, saved=None):
         parts = {name: old.read(name) for name in old.namelist()}
     with zipfile.ZipFile(path, "w") as new:
         for name, xml in parts.items():
-            new.writestr(name, re.sub(rb"><f>(.*?)</f><v ?(/|></v)>", saved, xml) if saved else xml)
+            unsaved = rb"><f>(10.60)</f><v ?(/|></v)>"
+            new.writestr(name, re.sub(unsaved, saved, xml) if saved else xml)
     return path
 
 
@@ -58,7 +59,7 @@ def test_a_formula_with_no_saved_value_is_refused_in_a_column_that_is_read(tmp_p
     path = workbook(tmp_path / "a.xlsx", ["id", "min_off_s"], ["a", 400], ["b", "=10*60"])
     (found,) = problems(path, need_profile=False)
     assert found.startswith("row 3: min_off_s is a formula with no saved value")
-    path = workbook(path, ["id", "min_off_s", "notes"], ["a", 400, "=1+1"])
+    path = workbook(path, ["id", "min_off_s", "notes"], ["a", 400, "=1+1"], [None, None, "=1+1"])
     assert read_roster(path, need_profile=False).units.min_off_s.tolist() == [400]
 
 
@@ -66,7 +67,9 @@ def test_a_formula_with_no_saved_value_is_refused_in_a_column_that_is_read(tmp_p
     ("saved", "min_off_s"), [(rb"><f>\1</f><v>600</v>", 600), (rb' t="str"><f>\1</f><v></v>', 300)]
 )
 def test_a_formula_is_its_saved_value_also_if_that_is_empty(tmp_path, saved, min_off_s):
-    path = workbook(tmp_path / "a.xlsx", ["id", "min_off_s"], ["a", "=10*60"], saved=saved)
+    path = workbook(
+        tmp_path / "a.xlsx", ["id", "min_off_s", "x"], ["a", "=10*60", "=1"], saved=saved
+    )
     assert read_roster(path, need_profile=False).units.min_off_s.tolist() == [min_off_s]
 
 

@@ -12,7 +12,8 @@ def respelled(value: Any, kind: Any) -> Any:
     if isinstance(value, list):
         return [respelled(item, kind) for item in value]
     options = list(_options(kind))
-    if isinstance(value, bool) and bool not in options and (float in options or int in options):
+    numeric = float in options or int in options
+    if isinstance(value, bool) and numeric and bool not in options and str not in options:
         return str(value)  # to be refused: pydantic would take true for 1
     for option in options:
         origin, args = get_origin(option), get_args(option)
