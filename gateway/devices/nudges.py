@@ -34,6 +34,7 @@ class _Nudge:
     moved_s: float = -inf
     restored_s: float = -inf
     due_s: float = -inf
+    asked_s: float = inf  # for the reading that the next restore waits for
     watch_s: float = -inf  # until when a write of ours may turn up over the occupant's
     rounds: int = 0
     shown_c: float | None = None  # the last that the device reported
@@ -42,6 +43,11 @@ class _Nudge:
     inherited: bool = False  # from an earlier run
     send: Callable[[bool], None] | None = None  # waits for a reading
     overlaps: bool = False  # with an earlier one, whose echoes may still come
+
+    @property
+    def written(self) -> bool:
+        """Whether anything of ours can be on the device, or on its way."""
+        return self.phase != "preparing" or self.overlaps
 
 
 class Nudges:
@@ -83,13 +89,15 @@ class Nudges:
 
     def see(self, device: Device, at_s: float, shown_c: float, retained: bool) -> float:
         """Take in a reported setpoint. Returns the occupant's."""
-        if nudge := self._active.get(device.unit):
+        same = any(abs(shown_c - c) <= SAME_C for c in (device.setpoint_c, device.rounded_c))
+        nudge = self._active.get(device.unit)
+        if nudge and (same or nudge.written):
             self._see_during(nudge, at_s, shown_c, retained)
             if nudge.send:
                 nudge.send(True)
-        elif not (
-            abs(shown_c - device.setpoint_c) <= SAME_C or abs(shown_c - device.rounded_c) <= SAME_C
-        ):
+        elif not same:
+            if nudge:
+                self._end(nudge)
             device.setpoint_c = device.rounded_c = shown_c
         basis = device.setpoint_c, device.heat_setpoint_c, device.fahrenheit, id(device.profile)
         if device.unit in self._row and self._basis.get(device.unit) != basis:
@@ -151,6 +159,8 @@ class Nudges:
         image, flights = controller.image, controller.fleet.flights
         now_s, size = image.now_s, len(image.units)
         for unit, nudge in list(self._active.items()):
+            if nudge.inherited and nudge.due_s == -inf and unit < size:
+                self._lock(nudge, controller)
             if nudge.phase != "restoring":
                 if flights.tries[unit] and now_s < nudge.until_s and not self.closing:
                     continue
@@ -171,6 +181,12 @@ class Nudges:
             running, units = image.running[unit_], controller.fleet.units
             units.can_start[unit_] = ~(self._reach_c[0] < np.where(running, MARGIN_C, needed_c))
             units.can_stop[unit_] = ~(self._reach_c[1] < np.where(running, needed_c, MARGIN_C))
+
+    def _lock(self, nudge: _Nudge, controller: Controller) -> None:
+        """An earlier run's nudge and the occupant may each have switched the unit, unheard."""
+        note, now_s = nudge.note, controller.image.now_s
+        if now_s < note.at_s + max(note.min_on_s, note.min_off_s):
+            controller.fleet.runs.switched_s[nudge.device.unit] = now_s
 
     def _target_c(self, device: Device, on: bool, controller: Controller) -> float:
         """Just past the thermostat's edge, and one step further after each failure."""
@@ -211,7 +227,7 @@ class Nudges:
             if device.profile.modbus:  # a nudge can wait for its bus until the restore is made
                 landed_s = max(landed_s, nudge.restored_s + echo_s / 2)
             nudge.back |= (came_back and not nudge.overlaps) or at_s > landed_s
-            if came_back:
+            if came_back and own_c <= SAME_C:
                 device.rounded_c = shown_c
         nudge.shown_c, nudge.shown_s = shown_c, at_s
 
@@ -221,11 +237,12 @@ class Nudges:
             return
         if self._is_blind(nudge, now_s) or not self._is_safe(nudge, controller):
             sender.links.ask(device.unit, now_s)
+            nudge.asked_s = now_s
             nudge.due_s = now_s + min(sender.echo_s + (now_s - nudge.note.at_s) / 100, 30)
             return
         if not self._write(device, device.setpoint_c, 2):
             return
-        nudge.restored_s, nudge.back = sender.clock.now_s(), False
+        nudge.restored_s, nudge.back, nudge.asked_s = sender.clock.now_s(), False, inf
         nudge.rounds += 1
         if device.cached and nudge.rounds < BLIND_ROUNDS:
             nudge.due_s = now_s + sender.echo_s / 2
@@ -240,15 +257,17 @@ class Nudges:
     def _is_blind(self, nudge: _Nudge, now_s: float) -> bool:
         """Whether to read first: the occupant may have chosen another setpoint, unheard.
 
-        A device that stays mute may still hear, so it is written to now and then.
+        A device that stays mute may still hear, so it is written to while that is still safe.
         """
         if self.closing:
             return False
         if nudge.inherited and nudge.shown_c is None:
             return True
-        known_s = max(nudge.shown_s, nudge.note.at_s)
-        unheard = known_s < max(nudge.restored_s, now_s - 3 * self._sender.echo_s)
-        patient = now_s < max(known_s, nudge.restored_s) + MUTE_RETRY_S
+        note, fresh_s = nudge.note, min(now_s - 3 * self._sender.echo_s, nudge.asked_s)
+        known_s = max(nudge.shown_s, note.at_s)
+        unheard = known_s < max(nudge.restored_s, fresh_s)
+        wait_s = min(MUTE_RETRY_S, (note.min_on_s + note.min_off_s) / 2)
+        patient = now_s < max(known_s, nudge.restored_s) + wait_s
         return unheard and patient and nudge.device.profile.askable
 
     def _is_safe(self, nudge: _Nudge, controller: Controller) -> bool:
@@ -289,7 +308,7 @@ class Nudges:
         return late and not self._restored(nudge)
 
     def _stop(self, nudge: _Nudge) -> None:
-        if nudge.phase == "moved" or nudge.overlaps:
+        if nudge.written:
             nudge.phase = "restoring"
         else:
             self._end(nudge)

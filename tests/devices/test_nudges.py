@@ -182,10 +182,11 @@ async def test_a_setpoint_changed_by_hand_during_a_nudge_is_adopted(bench, lost_
 
 
 @pytest.mark.parametrize(
-    ("setpoint_c", "answers", "writes"), [(23.0, True, 2), (25.0, True, 0), (25.0, False, 0)]
+    ("setpoint_c", "answers", "writes"),
+    [(23.0, True, 2), (22.0, True, 0), (23.5, True, 0), (25.0, False, 0)],
 )
 async def test_a_modbus_setpoint_is_read_before_it_is_nudged(bench, setpoint_c, answers, writes):
-    site = bench("temco-tstat8", Polled.ADDRESS)
+    site = bench("intesis", Polled.ADDRESS)
     room = Polled(site)
     await site.switch()
     room.setpoint_c, room.answers = setpoint_c, answers  # by hand, since the last poll
@@ -194,9 +195,34 @@ async def test_a_modbus_setpoint_is_read_before_it_is_nudged(bench, setpoint_c, 
     assert not site.journal.recall("setpoint")
 
 
-async def cut_off(bench, span_s=120):
+async def test_half_a_step_by_hand_just_after_a_restore_is_the_occupants(bench):
+    site = bench("intesis", Polled.ADDRESS)
+    room = Polled(site)
+    await site.switch()
+    await site.run(6)
+    assert room.writes == [22, 23]
+    await site.cycle()
+    room.setpoint_c = 23.5
+    await site.run(200)
+    assert (room.setpoint_c, site.state()) == (23.5, "occupant")
+
+
+async def test_a_unit_that_was_being_nudged_at_a_crash_starts_locked(bench):
+    """Its run may have begun and been ended by hand, both unheard."""
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site)
+    await site.switch()
+    runs = site.controller.fleet.runs
+    room.join(site := bench("zigbee2mqtt"))
+    vars(site.controller.fleet.runs).update(vars(runs))
+    await site.run(60)
+    assert not room.running
+    assert site.controller.guard.lockout_s[0] > 200
+
+
+async def cut_off(bench, span_s, **columns):
     """A nudged room that has heard and said nothing for a while."""
-    site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.78)
+    site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.78, **columns)
     room = ZWave(site)
     await site.switch()
     await site.cycle()
@@ -207,7 +233,7 @@ async def cut_off(bench, span_s=120):
     return site, room
 
 
-@pytest.mark.parametrize("span_s", [60, 130, 250])
+@pytest.mark.parametrize("span_s", [60, 130, 250, 2400])
 @pytest.mark.parametrize(("by_hand_f", "ends_f"), [(72, 73), (77, 77)], ids=["left", "changed"])
 async def test_after_an_outage_a_setpoint_is_read_before_it_is_restored(
     bench, span_s, by_hand_f, ends_f
@@ -215,12 +241,13 @@ async def test_after_an_outage_a_setpoint_is_read_before_it_is_restored(
     site, room = await cut_off(bench, span_s)
     room.setpoint_f = by_hand_f
     room.join(site)
-    await site.run(40)
+    await site.run(40 if span_s < 300 else 400)  # a late restore waits out a lockout
     assert room.setpoint_f == ends_f
 
 
-async def test_a_thermostat_that_hears_but_cannot_answer_is_restored_in_the_end(bench):
-    site, room = await cut_off(bench)
+@pytest.mark.parametrize("columns", [{}, {"min_on_s": 60, "min_off_s": 120}])
+async def test_a_thermostat_that_hears_but_cannot_answer_is_restored_in_the_end(bench, columns):
+    site, room = await cut_off(bench, 60, **columns)
     site.say = lambda *_: None
     room.join(site)
     await site.run(300)
