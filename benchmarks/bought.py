@@ -89,7 +89,7 @@ def run(seed: int) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)  # of the links that the faults break
-    first, last = map(int, sys.argv[1:] or (1, 30))
+    first, last = map(int, sys.argv[1:] or (101, 130))
     row(*HEADER)
     for seed in range(first, last + 1):
         run(seed)
