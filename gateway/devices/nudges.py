@@ -38,8 +38,8 @@ class _Nudge:
     watch_s: float = -inf  # until when a write of ours may turn up over the occupant's
     rounds: int = 0
     shown_c: float | None = None  # the last that the device reported
-    shown_s: float = -inf
     back: bool = False  # and whether that proves the occupant's value to be in force
+    shown_s: float = -inf
     inherited: bool = False  # from an earlier run
     send: Callable[[bool], None] | None = None  # waits for a reading
     overlaps: bool = False  # with an earlier one, whose echoes may still come
@@ -89,7 +89,9 @@ class Nudges:
 
     def see(self, device: Device, at_s: float, shown_c: float, retained: bool) -> float:
         """Take in a reported setpoint. Returns the occupant's."""
-        same = any(abs(shown_c - c) <= SAME_C for c in (device.setpoint_c, device.rounded_c))
+        same = (
+            abs(shown_c - device.setpoint_c) <= SAME_C or abs(shown_c - device.rounded_c) <= SAME_C
+        )
         nudge = self._active.get(device.unit)
         if nudge and (same or nudge.written):
             self._see_during(nudge, at_s, shown_c, retained)
