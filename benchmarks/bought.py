@@ -14,7 +14,7 @@ import numpy as np
 from common import row
 
 from firmware_sim.wire.world import Quirks
-from gateway.devices.catalog import Catalog
+from gateway.devices.profiles.catalog import Catalog
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.rig import Rig, Setup
 

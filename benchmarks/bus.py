@@ -11,10 +11,10 @@ from contextlib import closing
 
 import numpy as np
 
-from gateway.devices.fleet import Devices
-from gateway.files.config import read_config
-from gateway.files.journal import Journal
+from gateway.config import read_config
+from gateway.devices.layer import Devices
 from gateway.files.roster import read_roster
+from gateway.journal import Journal
 from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
 from gateway.testbed.rig import Rig, Setup

@@ -22,9 +22,9 @@ from gateway.files.roster import write_roster
 from gateway.files.signal import Signal, read_signal, synthetic_signal
 from gateway.net.broker import free_port
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.rig_parts import THERMOGATE, Program
-from gateway.testbed.rig_site import site_config, write_config
-from gateway.testbed.simulate import WATCH_S
+from gateway.testbed.rig.parts import THERMOGATE, Program
+from gateway.testbed.rig.site import site_config, write_config
+from gateway.testbed.sim.simulate import WATCH_S
 
 BID = 0.3  # of the baseline
 RESTART_AFTER_S = 20.0

@@ -13,10 +13,10 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
-from gateway.files.config.mqtt import MqttConfig
+from gateway.config.mqtt import MqttConfig
 from gateway.net.broker import free_port, nats_server
 from gateway.net.mqtt import Mqtt
-from gateway.testbed.rig_parts import LoopThread, Program, wait_for
+from gateway.testbed.rig.parts import LoopThread, Program, wait_for
 
 DEPLOY = Path(__file__).parents[1] / "deploy" / "nats"
 CLIENTS = 10

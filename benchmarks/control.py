@@ -17,7 +17,7 @@ from firmware_sim.specs import draw_specs
 from gateway.control.settings import Settings
 from gateway.files.signal import synthetic_signal
 from gateway.files.weather import read_weather
-from gateway.testbed.simulate import build_loop, follow
+from gateway.testbed.sim.simulate import build_loop, follow
 
 HOURS = ("03:00", "07:00", "10:00", "15:00", "20:00")
 PLAIN = Settings(strategy="paper")
@@ -37,7 +37,7 @@ def runs(
     for seed, hour in enumerate(hours, 1):
         loop = build_loop(units, condition, seed=seed, **options)
         alone = Plant(loop.plant.specs, condition, seed)
-        roster_error = loop.controller.image.baseline_kw / alone.baseline_kw - 1
+        roster_error = loop.controller.snapshot.baseline_kw / alone.baseline_kw - 1
         run = follow(loop, regd(hour, minutes, hard), bid * alone.baseline_kw)
         alone.advance(loop.time_s)
         left_alone = sum(s.on and s.time_s >= run.time_s[0] for s in alone.log.switches)

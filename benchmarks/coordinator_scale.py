@@ -18,11 +18,11 @@ from pathlib import Path
 import numpy as np
 
 from firmware_sim.conditions import CONDITIONS
-from gateway.files.config.mqtt import MqttConfig
+from gateway.config.mqtt import MqttConfig
 from gateway.net.mqtt import Mqtt
-from gateway.testbed.rig_parts import THERMOGATE, LocalBroker, LoopThread, Program
-from gateway.testbed.rig_site import write_config
-from gateway.testbed.simulate import WATCH_S, build_loop
+from gateway.testbed.rig.parts import THERMOGATE, LocalBroker, LoopThread, Program
+from gateway.testbed.rig.site import write_config
+from gateway.testbed.sim.simulate import WATCH_S, build_loop
 from gateway.upstream.messages import Status, Topics
 
 PERIOD_S = 2.0

@@ -13,13 +13,13 @@ import numpy as np
 from firmware_sim.conditions import CONDITIONS
 from firmware_sim.plant import Plant
 from firmware_sim.specs import Specs, draw_specs, guess_specs
-from gateway.control.dispatch import Dispatch
+from gateway.control.dispatch.request import Dispatch
+from gateway.coordinator.cycle import Coordinator
+from gateway.coordinator.messages import SiteStatus
 from gateway.files.signal import Signal, read_signal, synthetic_signal
-from gateway.testbed.loop import Loop, units_from
-from gateway.testbed.scoring import score
-from gateway.testbed.simulate import WATCH_S
-from gateway.upstream.coordinator.cycle import Coordinator
-from gateway.upstream.coordinator.messages import SiteStatus
+from gateway.scoring import score
+from gateway.testbed.sim.loop import Loop, units_from
+from gateway.testbed.sim.simulate import WATCH_S
 
 PERIOD_S = 2.0
 BID = 0.3  # of the baseline

@@ -12,8 +12,8 @@ import aiohttp
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from gateway.control.dispatch import Dispatch
-from gateway.files.config.http import HttpConfig
+from gateway.config.http import HttpConfig
+from gateway.control.dispatch.request import Dispatch
 from gateway.upstream.http import serve_http
 from gateway.upstream.http.history import ROOM_STEP_S
 from tests.upstream.bench import Bench, serving

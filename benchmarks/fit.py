@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.fit_houses import HOUSES, record, write_ecobee
+from gateway.analysis.fit.identify import fit
 from gateway.files.history import read_history
 from gateway.files.table import write_table
-from gateway.testbed.fit import fit
 
 AHEAD = 6  # rows in 30 minutes
 

@@ -18,12 +18,12 @@ from pathlib import Path
 from pymodbus.client import AsyncModbusTcpClient
 
 from firmware_sim.wire.world import Quirks
-from gateway.devices.fleet import Devices
-from gateway.files.config import Config
-from gateway.files.config.mqtt import MqttConfig
-from gateway.files.journal import Journal
+from gateway.config import Config
+from gateway.config.mqtt import MqttConfig
+from gateway.devices.layer import Devices
 from gateway.files.roster import read_roster, write_roster
 from gateway.files.signal import read_signal, synthetic_signal
+from gateway.journal import Journal
 from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
 from gateway.testbed.rig import Rig, Setup

@@ -16,11 +16,11 @@ import numpy as np
 
 from firmware_sim.conditions import CONDITIONS
 from firmware_sim.specs import draw_specs
+from gateway.analysis.bid.offer import find_bid, hardest_parts
+from gateway.analysis.bid.trial import Terms, try_offer
 from gateway.files.signal import synthetic_signal
 from gateway.model import Loads, equal_splits, fleet_batteries, sufficient_battery
-from gateway.testbed.bid import find_bid, hardest_parts
-from gateway.testbed.bid_trial import Terms, try_offer
-from gateway.testbed.loop import units_from
+from gateway.testbed.sim.loop import units_from
 
 AMBIENT_C = 32.0
 CLUSTERS = 5

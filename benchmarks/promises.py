@@ -10,12 +10,12 @@ import numpy as np
 from common import main, regd, row
 
 from firmware_sim.conditions import CONDITIONS
-from gateway.control.dispatch import Dispatch
+from gateway.control.dispatch.request import Dispatch
 from gateway.files.signal import Signal
-from gateway.testbed.campaign import broken_promises
-from gateway.testbed.loop import Loop
-from gateway.testbed.simulate import build_loop, follow
-from gateway.testbed.trials import ask_for_everything, ask_to_hold
+from gateway.testbed.sim.campaign import broken_promises
+from gateway.testbed.sim.loop import Loop
+from gateway.testbed.sim.simulate import build_loop, follow
+from gateway.testbed.sim.trials import ask_for_everything, ask_to_hold
 
 
 def trials(name: str, signal: Signal, bid: float) -> list[list[float]]:

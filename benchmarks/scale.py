@@ -16,7 +16,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.rig_parts import Program
+from gateway.testbed.rig.parts import Program
 
 WARM_S, MEASURE_S = 20, 90
 

@@ -24,7 +24,7 @@ from common import cpu_s, memory_mb, row
 from firmware_sim.wire.modbus import parse_address
 from firmware_sim.wire.unit import ModbusUnit
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.rig_parts import Program, wait_for
+from gateway.testbed.rig.parts import Program, wait_for
 
 DRIVER, BUS_UNITS, ROUNDS, PATIENCE_S = "platform.driver", 25, 6, 180
 POINTS = ("temp", "compressor", "setpoint", "power", "since")

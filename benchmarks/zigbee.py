@@ -16,8 +16,8 @@ import numpy as np
 from firmware_sim.wire.world import Quirks
 from gateway.files.roster import write_roster
 from gateway.files.signal import read_signal, synthetic_signal
+from gateway.scoring import score
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.scoring import score
 
 
 def main() -> None:

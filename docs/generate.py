@@ -13,14 +13,14 @@ from pydantic import BaseModel
 
 DOCS = Path(__file__).parent
 SCHEMAS = {
-    "dispatch": "gateway.control.dispatch.Dispatch",
+    "dispatch": "gateway.control.dispatch.request.Dispatch",
     "ambient": "gateway.upstream.messages.Ambient",
     "status": "gateway.upstream.messages.Status",
-    "config": "gateway.files.config.Config",
-    "coordinator": "gateway.files.config.coordinator.CoordinatorConfig",
-    "coordinator-status": "gateway.upstream.coordinator.messages.CoordinatorStatus",
-    "baselines": "gateway.upstream.coordinator.messages.Baselines",
-    "scenario": "gateway.testbed.scenario.Scenario",
+    "config": "gateway.config.Config",
+    "coordinator": "gateway.config.coordinator.CoordinatorConfig",
+    "coordinator-status": "gateway.coordinator.messages.CoordinatorStatus",
+    "baselines": "gateway.coordinator.messages.Baselines",
+    "scenario": "gateway.testbed.sim.scenario.Scenario",
 }
 TABLE = re.compile(r"(<!-- keys: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 

@@ -11,7 +11,7 @@ from typer.main import get_command
 
 from gateway.cli import build_app
 from gateway.net.broker import free_port
-from gateway.testbed.rig_parts import THERMOGATE, Program, wait_for
+from gateway.testbed.rig.parts import THERMOGATE, Program, wait_for
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}

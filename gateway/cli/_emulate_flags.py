@@ -11,8 +11,8 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from firmware_sim.wire.emulator import FAULTS, Emulator, Fault
 from firmware_sim.wire.world import Quirks
+from gateway.config.reader import problems
 from gateway.errors import InputError
-from gateway.files.config.reader import problems
 
 Model = TypeVar("Model", bound=BaseModel)
 DEFAULT_UNITS = 100

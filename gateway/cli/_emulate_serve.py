@@ -17,12 +17,12 @@ from rich.live import Live
 from rich.text import Text
 
 from firmware_sim.wire.emulator import Emulator
+from gateway.config.mqtt import BrokerConfig, MqttConfig
 from gateway.errors import InputError
-from gateway.files.config.mqtt import BrokerConfig, MqttConfig
 from gateway.files.roster import write_roster
 from gateway.net.broker import embedded_broker
-from gateway.testbed.rig_logbook import Logbook
-from gateway.testbed.rig_site import Row, brokers_of, write_config
+from gateway.testbed.rig.logbook import Logbook
+from gateway.testbed.rig.site import Row, brokers_of, write_config
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from gateway.devices.catalog import Catalog
-from gateway.devices.checks import warnings
-from gateway.devices.fleet import check_row
+from gateway.commissioning.check import warnings
+from gateway.config import Config, read_config
+from gateway.devices.layer import check_row
+from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError
-from gateway.files.config import Config, read_config
 from gateway.files.roster import read_roster
 
 

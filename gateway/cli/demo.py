@@ -10,11 +10,11 @@ import typer
 from rich.console import Console
 
 from gateway.cli._emulate_flags import validated
+from gateway.config import Config
 from gateway.errors import InputError, RunError
-from gateway.files.config import Config
 from gateway.testbed.demo import card_table, follow_aloud, is_strained
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.scenario import ConditionName, Scenario
+from gateway.testbed.sim.scenario import ConditionName, Scenario
 
 MOST_MODBUS_UNITS = 60
 SHORTEST_S = 60
@@ -79,8 +79,8 @@ def command(
     finally:
         signals.signal(signals.SIGTERM, before)
 
-    from gateway.testbed.plot import plot_run
-    from gateway.testbed.report import save_run, write_report
+    from gateway.analysis.figures.run import plot_run
+    from gateway.analysis.report import save_run, write_report
 
     files = {"plot": out / "demo.png", "report": out / "report.html", "log": out / "run.csv"}
     save_run(run, rig.ids, out)

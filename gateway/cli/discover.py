@@ -12,14 +12,14 @@ from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import Progress
 
+from gateway.commissioning.candidates import Candidates
+from gateway.commissioning.discover import listen, roster_rows, scan
+from gateway.config import read_config
+from gateway.config.mqtt import MqttConfig
+from gateway.config.reader import problems
 from gateway.devices.address import ModbusAddress
-from gateway.devices.catalog import Catalog
-from gateway.devices.discover import listen, roster_rows, scan
-from gateway.devices.sightings import Sightings
+from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError, RunError
-from gateway.files.config import read_config
-from gateway.files.config.mqtt import MqttConfig
-from gateway.files.config.reader import problems
 from gateway.files.roster import write_roster
 from gateway.files.text import shown
 
@@ -76,14 +76,14 @@ def command(
             if config and not config.mqtt:
                 raise InputError(f"{source}: has no [mqtt]; give the broker's URL")
             broker = config.mqtt if config and config.mqtt else _broker(source)
-            sightings = Sightings(catalog, only)
+            candidates = Candidates(catalog, only)
             advance = partial(progress.advance, progress.add_task("Listening", total=seconds))
-            asyncio.run(listen(broker, sightings, seconds, ask, advance))
-            found, skipped = sightings.found()
-            hint = f"{sightings.messages} messages were heard; try --ask, or more --seconds"
-    for sighting in skipped[:MOST_SKIPPED]:
-        why = sighting.problem or f"no {sighting.lacks} was heard (as {sighting.kind})"
-        print(f"skipped {shown(sighting.address)}: {shown(why, 200)[1:-1]}", file=sys.stderr)
+            asyncio.run(listen(broker, candidates, seconds, ask, advance))
+            found, skipped = candidates.found()
+            hint = f"{candidates.messages} messages were heard; try --ask, or more --seconds"
+    for candidate in skipped[:MOST_SKIPPED]:
+        why = candidate.problem or f"no {candidate.lacks} was heard (as {candidate.kind})"
+        print(f"skipped {shown(candidate.address)}: {shown(why, 200)[1:-1]}", file=sys.stderr)
     if len(skipped) > MOST_SKIPPED:
         print(f"and {len(skipped) - MOST_SKIPPED} more", file=sys.stderr)
     if not found:

@@ -18,14 +18,14 @@ from firmware_sim.wire.layout import Device, lay_out
 from gateway.cli._emulate_flags import matching, read_mix, read_quirks, schedule, validated
 from gateway.cli._emulate_serve import serve, write_site
 from gateway.cli._logs import FormatOption, LogFormat, start_logging
+from gateway.config import Config
+from gateway.config.mqtt import BrokerConfig, MqttConfig
+from gateway.config.section import Endpoint
 from gateway.errors import InputError
-from gateway.files.config import Config
-from gateway.files.config.mqtt import BrokerConfig, MqttConfig
-from gateway.files.config.section import Endpoint
 from gateway.files.roster import read_roster
-from gateway.testbed.loop import specs_from
-from gateway.testbed.rig_site import Row, roster_rows, site_config
-from gateway.testbed.scenario import Changes, ConditionName
+from gateway.testbed.rig.site import Row, roster_rows, site_config
+from gateway.testbed.sim.loop import specs_from
+from gateway.testbed.sim.scenario import Changes, ConditionName
 
 Texts = list[str] | None
 

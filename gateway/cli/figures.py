@@ -11,11 +11,11 @@ from gateway.errors import InputError
 def command(
     out: Annotated[Path, typer.Option(help="The folder to write into.")] = Path(),
     image_format: Annotated[
-        Literal["png", "svg", "pdf"], typer.Option("--format", help="The kind of image.")
+        Literal["png", "svg", "pdf"], typer.Option("--format", help="The kind of snapshot.")
     ] = "png",
 ) -> None:
     """Redraw the paper's two result figures: capacity against heterogeneity, and short cycling."""
-    from gateway.testbed.figures import FIGURES
+    from gateway.analysis.figures.paper import FIGURES
 
     for name, draw in FIGURES.items():
         path = out / f"{name}.{image_format}"

@@ -9,11 +9,11 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
+from gateway.analysis.fit.identify import Fit, fit
+from gateway.analysis.fit.roster import Findings, as_dict, findings
 from gateway.errors import InputError
 from gateway.files.history import read_history
 from gateway.files.roster import RANGES
-from gateway.testbed.fit import Fit, fit
-from gateway.testbed.fit_roster import Findings, as_dict, findings
 
 _SOURCES = {
     "assumed": "assumed: temperatures cannot show it",
@@ -69,7 +69,7 @@ def command(
 
 
 def _plot(result: Fit, asked: Path | None, default: Path, found: Findings) -> str | None:
-    from gateway.testbed.fit_plot import plot_fit
+    from gateway.analysis.fit.plot import plot_fit
 
     try:
         plot_fit(result, asked or default)

@@ -12,6 +12,9 @@ import typer
 from rich.console import Console
 
 from firmware_sim.conditions import CONDITIONS
+from gateway.analysis.bid.hours import find_bids, hourly_bids, plot_hours
+from gateway.analysis.bid.offer import find_bid, hardest_parts, some_units
+from gateway.analysis.bid.trial import Terms
 from gateway.cli._plan_text import plan_text
 from gateway.control.units import Units
 from gateway.errors import InputError
@@ -20,9 +23,6 @@ from gateway.files.signal import Signal, read_signal, synthetic_signal
 from gateway.files.times import clock_text
 from gateway.files.weather import RANGE_C, WeatherDay, read_weather
 from gateway.model import Allocation, FleetBatteries, fleet_batteries
-from gateway.testbed.bid import find_bid, hardest_parts, some_units
-from gateway.testbed.bid_hours import find_bids, hourly_bids, plot_hours
-from gateway.testbed.bid_trial import Terms
 
 SHORTEST_SIGNAL_S = 60
 

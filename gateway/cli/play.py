@@ -11,17 +11,17 @@ from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import Progress
 
-from gateway.control.dispatch import LARGEST_KW
+from gateway.analysis.play import Player, upstream_broker
+from gateway.analysis.report.account import POWER_SOURCES, Account
+from gateway.analysis.report.saved import save_account
+from gateway.analysis.report.tables import dispatched
+from gateway.config import read_config
+from gateway.config.mqtt import MqttConfig
+from gateway.config.reader import problems
+from gateway.control.dispatch.request import LARGEST_KW
 from gateway.errors import InputError, RunError
-from gateway.files.config import read_config
-from gateway.files.config.mqtt import MqttConfig
-from gateway.files.config.reader import problems
 from gateway.files.signal import read_signal, synthetic_signal
 from gateway.model.score import PASS_MARK
-from gateway.testbed.play import Player, upstream_broker
-from gateway.testbed.report.account import POWER_SOURCES, Account
-from gateway.testbed.report.saved import save_account
-from gateway.testbed.report.tables import dispatched
 
 TEST_MINUTES = 40
 LEAST_COVERED = 0.9  # of the signal, by statuses

@@ -13,18 +13,18 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from gateway.devices.capture import differences, read_capture
-from gateway.devices.catalog import Catalog
-from gateway.devices.fleet import check_row
-from gateway.devices.probe import Probe
+from gateway.commissioning.capture import differences, read_capture
+from gateway.commissioning.probe import Probe
+from gateway.config import Config, read_config
+from gateway.config.mqtt import Credentials, MqttConfig
+from gateway.devices.layer import check_row
+from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError, RunError
-from gateway.files.config import Config, read_config
-from gateway.files.config.mqtt import Credentials, MqttConfig
-from gateway.files.journal import Journal
-from gateway.files.journal.schema import open_for_reading
 from gateway.files.roster import Roster, read_roster
 from gateway.files.text import shown
-from gateway.live.keeper import restore, resumed_clock
+from gateway.journal import Journal
+from gateway.journal.schema import open_for_reading
+from gateway.live.checkpoints import restore, resumed_clock
 from gateway.net.broker import embedded_broker
 
 WATCH_S, SWITCH_S = 90.0, 5400.0

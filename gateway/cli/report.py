@@ -11,14 +11,14 @@ import typer
 from pydantic import BaseModel, Field
 from rich.console import Console
 
+from gateway.analysis.report import saved
+from gateway.analysis.report.account import Account
+from gateway.analysis.report.from_journal import read_journal
+from gateway.analysis.report.page import write_page
+from gateway.config.reader import read_toml
+from gateway.config.section import ConfigPath
 from gateway.errors import InputError
-from gateway.files.config.reader import read_toml
-from gateway.files.config.section import ConfigPath
-from gateway.files.journal import schema
-from gateway.testbed.report import saved
-from gateway.testbed.report.account import Account
-from gateway.testbed.report.from_journal import read_journal
-from gateway.testbed.report.page import write_page
+from gateway.journal import schema
 
 
 class _Place(BaseModel):

@@ -11,7 +11,7 @@ import typer
 from gateway.files.runlog import read_run_log
 from gateway.files.times import clock_text
 from gateway.model.score import STEP_S
-from gateway.testbed.scoring import Scores, score
+from gateway.scoring import Scores, score
 
 
 def command(

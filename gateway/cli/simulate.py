@@ -10,11 +10,11 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
+from gateway.analysis.report import ExclusionWatch, save_run, write_report
 from gateway.errors import RunError
-from gateway.testbed.loop import Loop
-from gateway.testbed.report import ExclusionWatch, save_run, write_report
-from gateway.testbed.scenario import ConditionName, Scenario, read_scenario
-from gateway.testbed.simulate import DispatchForm
+from gateway.testbed.sim.loop import Loop
+from gateway.testbed.sim.scenario import ConditionName, Scenario, read_scenario
+from gateway.testbed.sim.simulate import DispatchForm
 
 SECTIONS = {"strategy": "control", "min_score": "thresholds", "max_short_cycles": "thresholds"}
 
@@ -69,7 +69,7 @@ def command(
         def each_cycle(loop: Loop, done: float) -> None:
             progress.update(task, completed=done)
             if out or report:
-                watch.note(loop.controller.image)
+                watch.note(loop.controller.snapshot)
 
         loop, run = scenario.run(each_cycle)
     print(f"simulated in {time.perf_counter() - began_s:.1f} s", file=sys.stderr)

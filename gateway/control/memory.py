@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.control.cycle import Controller
-from gateway.control.runs import NEVER_S
-from gateway.control.thermal import COOL
+from gateway.control.estimate.runs import NEVER_S
+from gateway.control.estimate.thermal import COOL
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -42,9 +42,9 @@ LEARNED = {
     "cooling": "rooms.cooling",
     "kw": "draws.kw",
     "kw_read": "draws.read",
-    "timer_s": "flights.timer_s",
-    "misses": "flights.misses",
-    "deaf_until_s": "flights.deaf_until_s",
+    "timer_s": "in_flight.timer_s",
+    "misses": "in_flight.misses",
+    "deaf_until_s": "in_flight.deaf_until_s",
     "starts": "wear.starts",
     "recent_starts": "wear.recent",
 }
@@ -53,24 +53,28 @@ SHARED = {
     "prior_mean": "rooms.thermal.prior.mean",
     "prior_spread": "rooms.thermal.prior.spread",
     "unrest": "rooms.thermal.prior.unrest",
-    "delay_s": "flights.delivery.delay_s",
-    "deadline_s": "flights.delivery.deadline_s",
-    "delay_measured": "flights.delivery.measured",
+    "delay_s": "in_flight.delivery.delay_s",
+    "deadline_s": "in_flight.delivery.deadline_s",
+    "delay_measured": "in_flight.delivery.measured",
     "power_scale": "draws.scale",
     "power_ambient_c": "draws.ambient_c",
-    "loss": "flights.delivery.loss",
-    "outcomes": "flights.delivery.outcomes",
+    "loss": "in_flight.delivery.loss",
+    "outcomes": "in_flight.delivery.outcomes",
 }
 
 
 def copy_units(controller: Controller, names: Mapping[str, str], rows: slice) -> Arrays:
     """Copies of `TIMING` or `LEARNED` for some units."""
-    copied = {name: attrgetter(path)(controller.fleet)[rows].copy() for name, path in names.items()}
+    copied = {
+        name: attrgetter(path)(controller.estimator)[rows].copy() for name, path in names.items()
+    }
     return copied | ({"roster": _roster(controller, rows)} if names is LEARNED else {})
 
 
 def copy_shared(controller: Controller) -> Arrays:
-    shared = {name: np.array(attrgetter(path)(controller.fleet)) for name, path in SHARED.items()}
+    shared = {
+        name: np.array(attrgetter(path)(controller.estimator)) for name, path in SHARED.items()
+    }
     return shared | {"lead": controller.target.lead.history()}
 
 
@@ -83,7 +87,7 @@ def restore_units(controller: Controller, unit: NDArray[np.intp], saved: Arrays)
     if "roster" in saved:
         kept &= (saved["roster"] == _roster(controller, unit)).all(axis=1)
     for name, path in (TIMING | LEARNED).items():
-        column = attrgetter(path)(controller.fleet)
+        column = attrgetter(path)(controller.estimator)
         if name in saved and saved[name].shape[1:] == column.shape[1:]:
             column[unit[kept]] = saved[name][kept]
 
@@ -92,41 +96,43 @@ def restore_shared(controller: Controller, saved: Arrays) -> None:
     for name in SHARED.keys() & saved.keys():
         owner, _, attribute = SHARED[name].rpartition(".")
         value = saved[name].copy() if saved[name].ndim else saved[name].item()
-        setattr(attrgetter(owner)(controller.fleet), attribute, value)
+        setattr(attrgetter(owner)(controller.estimator), attribute, value)
     if "lead" in saved:
         controller.target.lead.resume(saved["lead"])
 
 
 def distrust(controller: Controller, now_s: float) -> None:
     """After a restore: commands that were never saved may have been sent, or be under way."""
-    fleet, thermal = controller.fleet, controller.fleet.rooms.thermal
-    fleet.flights.asked[:] = fleet.runs.known
-    fleet.blind_s[:] = now_s
-    fleet.draws.follow_weather(fleet.ambient_c)
+    estimator, thermal = controller.estimator, controller.estimator.rooms.thermal
+    estimator.in_flight.asked[:] = estimator.runs.known
+    estimator.blind_s[:] = now_s
+    estimator.draws.follow_weather(estimator.ambient_c)
     unit = np.flatnonzero(thermal.started)
-    missed_s = np.where(fleet.runs.known, fleet.runs.switched_s - thermal.time_s, now_s - NEVER_S)
+    missed_s = np.where(
+        estimator.runs.known, estimator.runs.switched_s - thermal.time_s, now_s - NEVER_S
+    )
     missed_c = np.maximum(missed_s[unit], 0) * thermal.state[unit, COOL] / 3600
     thermal.blur(unit, np.minimum(missed_c, 1.0))
 
 
 def carry_over(old: Controller, new: Controller, unit: NDArray[np.intp]) -> None:
     """Move everything to the controller of a new roster. `unit` is as for `restore_units`."""
-    old.fleet.rooms.hurry(slice(None))
-    while old.fleet.tend(old.image.now_s):
+    old.estimator.rooms.hurry(slice(None))
+    while old.estimator.tend(old.snapshot.now_s):
         pass
     restore_shared(new, copy_shared(old))
     for names in (TIMING, LEARNED):
         restore_units(new, unit, copy_units(old, names, slice(None)))
     kept = unit >= 0
-    for part in ("order", "flights", "rooms.sensors", "rooms.machines", "rooms.outlook", ""):
-        source, target = (attrgetter(f"fleet.{part}".rstrip("."))(c) for c in (old, new))
+    for part in ("order", "in_flight", "rooms.sensors", "rooms.machines", "rooms.outlook", ""):
+        source, target = (attrgetter(f"estimator.{part}".rstrip("."))(c) for c in (old, new))
         for name, column in (source._asdict() if part == "rooms.outlook" else vars(source)).items():
             if isinstance(column, np.ndarray) and name != "switched":
                 getattr(target, name)[unit[kept]] = column[kept]
-            elif part == "flights":
+            elif part == "in_flight":
                 setattr(target, name, column)
     new.target, new.suspended, new.began_s = old.target, old.suspended, old.began_s
 
 
 def _roster(controller: Controller, rows: slice | NDArray[np.intp]) -> NDArray[Any]:
-    return np.column_stack([c[rows] for c in vars(controller.fleet.units.loads()).values()])
+    return np.column_stack([c[rows] for c in vars(controller.estimator.units.loads()).values()])

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from gateway.devices.profile import ModbusMap, MqttMap
-from gateway.files.config.section import Endpoint
+from gateway.config.section import Endpoint
+from gateway.devices.profiles.schema import ModbusMap, MqttMap
 
 _SCHEMES = ("modbus-tcp", "modbus-rtu-tcp", "modbus-rtu")
 _OPTIONS = re.compile(r"(.+?)\?(\w+=.*)")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gateway.devices.notes import BudgetNote
-from gateway.files.journal import Journal
+from gateway.journal import Journal
 from gateway.model.arrays import Bools, Floats
 from gateway.net.clock import Clock
 

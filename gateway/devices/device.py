@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from math import ceil, floor, inf, nan
 
-from gateway.devices.profile import Profile
-from gateway.devices.values import Said
+from gateway.devices.profiles.schema import Profile
+from gateway.devices.profiles.values import Said
 
 
 @dataclass(slots=True)

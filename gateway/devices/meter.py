@@ -1,9 +1,9 @@
 """The feeder or site meter, as a device with one value."""
 
+from gateway.config.devices import MeterConfig
 from gateway.devices.address import ModbusAddress
-from gateway.devices.profile import Profile
+from gateway.devices.profiles.schema import Profile
 from gateway.errors import InputError
-from gateway.files.config.devices import MeterConfig
 
 
 def meter_profile(meter: MeterConfig) -> tuple[Profile, str]:

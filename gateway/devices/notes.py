@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from gateway.files.journal import Journal
+from gateway.journal import Journal
 
 log = logging.getLogger(__name__)
 

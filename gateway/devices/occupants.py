@@ -8,7 +8,7 @@ import numpy as np
 from gateway.control.readings import Readings
 from gateway.devices.budgets import elapsed_s
 from gateway.devices.notes import OccupantNote
-from gateway.files.journal import Journal
+from gateway.journal import Journal
 from gateway.model.arrays import Bools
 from gateway.net.clock import Clock
 

@@ -2,9 +2,9 @@
 
 from gateway.devices.budgets import Budgets
 from gateway.devices.device import Device
-from gateway.devices.link import Write
-from gateway.devices.links import Links
-from gateway.devices.profile import Action
+from gateway.devices.profiles.schema import Action
+from gateway.devices.transports.interface import Write
+from gateway.devices.transports.routing import Links
 from gateway.net.clock import Clock
 
 

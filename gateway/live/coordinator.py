@@ -5,11 +5,11 @@ import logging
 import signal
 from pathlib import Path
 
-from gateway.files.config.coordinator import CoordinatorConfig, read_coordinator_config
+from gateway.config.coordinator import CoordinatorConfig, read_coordinator_config
+from gateway.coordinator.link import Link
 from gateway.live import systemd
 from gateway.live.pace import Pace
 from gateway.live.tasks import Tasks
-from gateway.upstream.coordinator.link import Link
 
 log = logging.getLogger(__name__)
 

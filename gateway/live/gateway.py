@@ -1,4 +1,4 @@
-"""The running gateway's state, and its cycle. It is the upstream servers' `Station`."""
+"""The running gateway's state, and its cycle. It is the upstream servers' `RunningGateway`."""
 
 import asyncio
 import logging
@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.config import Config
+from gateway.config.mqtt import MqttConfig
 from gateway.control import memory
 from gateway.control.cycle import Controller
-from gateway.control.dispatch import Dispatch
-from gateway.control.view import Chooser
-from gateway.devices.fleet import Devices
-from gateway.files.config import Config
-from gateway.files.config.mqtt import MqttConfig
-from gateway.files.journal import Journal
+from gateway.control.dispatch.request import Dispatch
+from gateway.control.dispatch.view import Chooser
+from gateway.devices.layer import Devices
 from gateway.files.roster import Roster
-from gateway.live import keeper, systemd
-from gateway.live.audit import Audit
+from gateway.journal import Journal
+from gateway.live import checkpoints, systemd
+from gateway.live.history import History
 from gateway.live.pace import Pace
 from gateway.net.clock import real_s
 from gateway.net.rejects import Rejects
@@ -46,7 +46,7 @@ class Gateway:
         chooser: Chooser | None = None,
     ) -> None:
         self.config, self.name, self.journal = config, config.name, journal
-        self.clock = keeper.resumed_clock(journal, config.clock.speed)
+        self.clock = checkpoints.resumed_clock(journal, config.clock.speed)
         self.rejects = Rejects()
         self.addresses = {"mqtt": broker.url[0]}
         self.pace = Pace(config.control.period_s / config.clock.speed)
@@ -62,7 +62,7 @@ class Gateway:
         now_s = self.clock.now_s()
         ambient_c = self._saved_ambient_c(AMBIENT_KEEPS_S)
         self._take_on(roster, config.ambient_c if ambient_c is None else ambient_c)
-        keeper.restore(journal, self.controller, self.index, roster.addresses, now_s)
+        checkpoints.restore(journal, self.controller, self.index, roster.addresses, now_s)
         self.controller.suspend(journal.cautious or "suspended" in journal.recall("gateway"))
         self.status = self._status()
 
@@ -80,7 +80,7 @@ class Gateway:
         return real_s() - self.pace.ticked_s < 3 * self.pace.period_s + 1
 
     def temperatures_c(self) -> NDArray[Any]:
-        return self.controller.image.temp_c
+        return self.controller.snapshot.temp_c
 
     def unit_table(self) -> Mapping[str, NDArray[Any]]:
         if self._table is None:
@@ -95,11 +95,11 @@ class Gateway:
         sent_s = self.stalls.sent_s(self.clock, dispatch.valid_s, self.rejects, source)
         self._dispatch = dispatch
         self.controller.dispatch(dispatch, sent_s)
-        self.audit.note_dispatch(dispatch, source)
+        self.history.note_dispatch(dispatch, source)
         self.pace.wake()
 
     def set_ambient(self, ambient_c: float) -> None:
-        self.controller.fleet.set_ambient(ambient_c)
+        self.controller.estimator.set_ambient(ambient_c)
         if self._saved_ambient_c(60) is None:
             note = {"temp_c": ambient_c, "plant_s": self.clock.now_s()}
             self.journal.remember("gateway", "ambient", note)
@@ -122,20 +122,20 @@ class Gateway:
     def replace_roster(self, roster: Roster) -> None:
         """The caller stops the old `devices` before this, and runs the new ones after."""
         old, was = self.controller, self.roster
-        self.audit.end_span()
-        self._take_on(roster, old.fleet.ambient_c)
-        rows = keeper.rows_in(self.index, roster.addresses, was.units.ids, was.addresses)
+        self.history.end_span()
+        self._take_on(roster, old.estimator.ambient_c)
+        rows = checkpoints.rows_in(self.index, roster.addresses, was.units.ids, was.addresses)
         memory.carry_over(old, self.controller, rows)
         self.cycle()
-        self.keeper.save_all()
+        self.checkpoints.save_all()
 
     def cycle(self) -> None:
         controller, devices, now_s = self.controller, self.devices, self.clock.now_s()
         late_real_s = max(devices.behind_s, self.stalls.waited_s())
         controller.overloaded = late_real_s > min(BEHIND_S / self.clock.speed, BEHIND_REAL_S)
-        controller.held = {"opted_out": self._opted_out, **devices.held}
+        controller.exclusions = {"opted_out": self._opted_out, **devices.exclusions}
         commands = controller.step(devices.freeze(), now_s)
-        self.audit.note_cycle([commands, *devices.act(controller, commands)])
+        self.history.note_cycle([commands, *devices.act(controller, commands)])
         if self.config.meter and (meter_kw := devices.take_meter()) is not None:
             controller.see_meter(now_s, meter_kw, self.config.meter.covers == "fleet")
         self._table = None
@@ -145,15 +145,15 @@ class Gateway:
         """Until cancelled: between cycles, bring the filters up to date a block at a time."""
         while await self._cycled.wait():
             self._cycled.clear()
-            while self.controller.fleet.tend(self.controller.image.now_s):  # noqa: ASYNC110
+            while self.controller.estimator.tend(self.controller.snapshot.now_s):  # noqa: ASYNC110
                 await asyncio.sleep(0)
 
     def report(self) -> None:
         self.status = self._status()
         for listener in self.listeners:
             listener(self.status)
-        self.audit.note_status(self.status, self.capacity_kw)
-        self.keeper.save_due(self.clock.now_s())
+        self.history.note_status(self.status, self.capacity_kw)
+        self.checkpoints.save_due(self.clock.now_s())
         if real_s() - self._notified_s > 0.5:
             self._notified_s = real_s()
             systemd.notify("WATCHDOG=1")
@@ -165,7 +165,10 @@ class Gateway:
         seen, due_s = None, 0.0
         while True:
             controller, began_s = self.controller, real_s()
-            fleet, taking_part = controller.fleet, np.count_nonzero(controller.image.included)
+            fleet, taking_part = (
+                controller.estimator,
+                np.count_nonzero(controller.snapshot.included),
+            )
             now = controller, round(fleet.ambient_c, 1), round(50 * np.log1p(taking_part))
             if now != seen or began_s > due_s:
                 controller.survey = await asyncio.to_thread(controller.surveyor())
@@ -188,8 +191,8 @@ class Gateway:
             defers=True,
             chooser=self._chooser,
         )
-        self.audit = Audit(journal, clock, self.controller, config.journal)
-        self.keeper = keeper.Keeper(journal, clock, self.controller, roster)
+        self.history = History(journal, clock, self.controller, config.journal)
+        self.checkpoints = checkpoints.Checkpoints(journal, clock, self.controller, roster)
         journal.remember("gateway", "broker", self._broker.url[0])
         journal.remember("gateway", "name", self.name)
         journal.remember("gateway", "roster", roster.units.ids)

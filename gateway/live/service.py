@@ -9,13 +9,13 @@ import sys
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
 
-from gateway.control.view import Chooser
-from gateway.devices.fleet import check_row
+from gateway.config import Config, read_config
+from gateway.config.http import ModbusServerConfig
+from gateway.control.dispatch.view import Chooser
+from gateway.devices.layer import check_row
 from gateway.errors import InputError
-from gateway.files.config import Config, read_config
-from gateway.files.config.http import ModbusServerConfig
-from gateway.files.journal import Journal
 from gateway.files.roster import Roster, read_roster
+from gateway.journal import Journal
 from gateway.live import systemd
 from gateway.live.gateway import Gateway
 from gateway.live.tasks import Tasks
@@ -117,7 +117,7 @@ async def _shut_down(gateway: Gateway, tasks: Tasks) -> None:
     try:
         await gateway.devices.release(gateway.cycle)
         gateway.report()
-        gateway.audit.end_span()
-        gateway.keeper.save_all()
+        gateway.history.end_span()
+        gateway.checkpoints.save_all()
     except Exception as error:  # noqa: BLE001 - the journal still holds what the next start needs
         tasks.fail("shutdown", error)

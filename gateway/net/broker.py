@@ -15,9 +15,9 @@ from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, suppress
 from pathlib import Path
 
+from gateway.config.mqtt import BrokerConfig, MqttConfig
+from gateway.config.section import Endpoint
 from gateway.errors import InputError, RunError
-from gateway.files.config.mqtt import BrokerConfig, MqttConfig
-from gateway.files.config.section import Endpoint
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from secrets import token_hex
 
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gateway.files.config.mqtt import BrokerUrl, MqttConfig
+from gateway.config.mqtt import BrokerUrl, MqttConfig
 from gateway.net.clock import real_s
 from gateway.net.filters import Filters
 from gateway.net.rejects import Rejects

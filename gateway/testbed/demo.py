@@ -10,7 +10,7 @@ from rich.table import Table
 from gateway.files.signal import Signal
 from gateway.testbed.rig import Rig
 from gateway.testbed.scorecard import Run
-from gateway.testbed.simulate import WATCH_S
+from gateway.testbed.sim.simulate import WATCH_S
 
 REFRESH_REAL_S = 0.25
 LINES = 10  # of progress, where there is no terminal

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from firmware_sim.plant import HouseModel
-from gateway.control.view import Chooser, View
+from gateway.control.dispatch.view import Chooser, View
 from gateway.live.service import run_gateway
-from gateway.testbed.scenario import read_scenario
+from gateway.testbed.sim.scenario import read_scenario
 
 __all__ = ["View", "run_gateway", "simulate"]
 

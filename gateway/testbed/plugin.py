@@ -12,7 +12,7 @@ import pytest
 
 if TYPE_CHECKING:
     from gateway.testbed.rig import Rig
-    from gateway.testbed.rig_parts import LocalBroker
+    from gateway.testbed.rig.parts import LocalBroker
 
 LOG_CHARACTERS = 4000
 
@@ -47,7 +47,7 @@ def thermogate_rig(
 @pytest.fixture
 def thermogate_broker(tmp_path_factory: pytest.TempPathFactory) -> Iterator["LocalBroker"]:
     """An MQTT broker alone, with `url`, `port`, `stop()` and `start()`."""
-    from gateway.testbed.rig_parts import LocalBroker, LoopThread
+    from gateway.testbed.rig.parts import LocalBroker, LoopThread
 
     with ExitStack() as stack:
         stack.callback((thread := LoopThread()).close)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from firmware_sim.log import Log
-from gateway.control.status import FleetStatus
+from gateway.control.status.schema import FleetStatus
 from gateway.model.arrays import Floats
-from gateway.testbed.scoring import Scores, score
+from gateway.scoring import Scores, score
 
 # What the gateway said, as columns of `Run.said`.
 SAID = ("power_kw", "baseline_kw", "soc", "more_kw", "less_kw", "mu_plus_kw", "mu_minus_kw")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from gateway.control.status import FleetStatus
+from gateway.control.status.schema import FleetStatus
 
 LARGEST_BYTES = 4096  # of a dispatch or an ambient reading
 

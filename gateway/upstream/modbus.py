@@ -12,12 +12,12 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from gateway.control.dispatch import Dispatch
+from gateway.config.http import ModbusServerConfig
+from gateway.config.section import Endpoint
+from gateway.control.dispatch.request import Dispatch
 from gateway.errors import RunError
-from gateway.files.config.http import ModbusServerConfig
-from gateway.files.config.section import Endpoint
+from gateway.upstream.interface import RunningGateway
 from gateway.upstream.messages import Ambient
-from gateway.upstream.station import Station
 
 MAP_VERSION = 1
 MODES = ("idle", "tracking", "releasing", "observing", "suspended")
@@ -48,13 +48,13 @@ _LARGEST_FLOAT = 3e38
 log = logging.getLogger(__name__)
 
 
-async def serve_modbus(station: Station, config: ModbusServerConfig) -> None:
-    """Until cancelled. `host:port` is put in `station.addresses["modbus"]`."""
+async def serve_modbus(gateway: RunningGateway, config: ModbusServerConfig) -> None:
+    """Until cancelled. `host:port` is put in `gateway.addresses["modbus"]`."""
     blocks = [
         SimData(0, count=_STATUS.size // 2, datatype=DataType.REGISTERS, readonly=True),
         SimData(FORM, count=END - FORM, datatype=DataType.REGISTERS),
     ]
-    device = SimDevice(0, blocks, action=_Registers(station, config.allow_dispatch).act)
+    device = SimDevice(0, blocks, action=_Registers(gateway, config.allow_dispatch).act)
     server = ModbusTcpServer(device, address=Endpoint.parse(config.listen))
     try:
         await server.serve_forever(background=True)
@@ -62,19 +62,19 @@ async def serve_modbus(station: Station, config: ModbusServerConfig) -> None:
         raise RunError(f"[modbus_server] cannot listen on {config.listen}: is it taken?") from None
     try:
         bound = Endpoint(*server.transport.sockets[0].getsockname()[:2])  # type: ignore[attr-defined]
-        station.addresses["modbus"] = str(bound)
+        gateway.addresses["modbus"] = str(bound)
         log.info("Modbus is at %s, %s", bound, "writable" if config.allow_dispatch else "read-only")
         await asyncio.Event().wait()
     finally:
-        station.addresses.pop("modbus", None)
+        gateway.addresses.pop("modbus", None)
         await server.shutdown()  # type: ignore[no-untyped-call]
 
 
 class _Registers:
     """Registers are filled when they are read, so the server costs nothing between reads."""
 
-    def __init__(self, station: Station, writable: bool) -> None:
-        self._station, self._writable = station, writable
+    def __init__(self, gateway: RunningGateway, writable: bool) -> None:
+        self._gateway, self._writable = gateway, writable
 
     async def act(
         self,
@@ -94,10 +94,10 @@ class _Registers:
         return None
 
     def _status(self) -> bytes:
-        station, status = self._station, self._station.status
+        gateway, status = self._gateway, self._gateway.status
         named = vars(status) | vars(status.headroom) | vars(status.battery.sufficient)
         values = [named[name] for name in FLOATS]
-        flags = (station.cycling, status.limited, status.power_source == "estimate", self._writable)
+        flags = (gateway.cycling, status.limited, status.power_source == "estimate", self._writable)
         return _STATUS.pack(
             MAP_VERSION,
             MODES.index(status.mode),
@@ -119,7 +119,7 @@ class _Registers:
         dispatching, dispatch, ambient = address <= VALUE < end, None, None
         if after[FORM] not in _FORMS and (dispatching or after[FORM]):
             return self._refuse(f"register {FORM} must be 1, 2 or 3")
-        if dispatching and self._station.status.mode == "suspended":
+        if dispatching and self._gateway.status.mode == "suspended":
             return ExcCodes.DEVICE_BUSY
         try:
             if dispatching:
@@ -132,13 +132,13 @@ class _Registers:
         except ValidationError as error:
             return self._refuse(error)
         if ambient:
-            self._station.set_ambient(ambient.temp_c)
+            self._gateway.set_ambient(ambient.temp_c)
         if dispatch:
-            self._station.dispatch(dispatch, "modbus")
+            self._gateway.dispatch(dispatch, "modbus")
         return None
 
     def _refuse(self, cause: str | ValidationError) -> ExcCodes:
-        self._station.rejects.note("invalid", "the Modbus server", cause)
+        self._gateway.rejects.note("invalid", "the Modbus server", cause)
         return ExcCodes.ILLEGAL_VALUE
 
 

@@ -7,14 +7,14 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from gateway.control.dispatch import Dispatch
-from gateway.files.config.mqtt import MqttConfig
+from gateway.config.mqtt import MqttConfig
+from gateway.control.dispatch.request import Dispatch
 from gateway.net.clock import real_s
 from gateway.net.mqtt import Mqtt, new_client_id
 from gateway.net.rejects import Rejects
 from gateway.net.session import Cap
+from gateway.upstream.interface import RunningGateway
 from gateway.upstream.messages import LARGEST_BYTES, Ambient, Status, Topics
-from gateway.upstream.station import Station
 
 Message = TypeVar("Message", bound=BaseModel)
 REPLAY_BATCH = 50
@@ -57,16 +57,16 @@ def operator_handler(
 class Uplink:
     """A status that cannot be sent waits in the journal, and goes out later on `history`."""
 
-    def __init__(self, station: Station, config: MqttConfig) -> None:
-        self._station, self._topics = station, Topics.of(station.name)
+    def __init__(self, gateway: RunningGateway, config: MqttConfig) -> None:
+        self._gateway, self._topics = gateway, Topics.of(gateway.name)
         self._doubt_s = 2 * config.keepalive_real_s + 1
         self._recent: deque[tuple[float, tuple[float, float, bytes]]] = deque()
         self._backlog = True
         handler = operator_handler(
             self._topics,
-            station.rejects,
-            lambda d: station.dispatch(d, "mqtt"),
-            station.set_ambient,
+            gateway.rejects,
+            lambda d: gateway.dispatch(d, "mqtt"),
+            gateway.set_ambient,
         )
         self.mqtt = Mqtt(
             config,
@@ -74,23 +74,23 @@ class Uplink:
             handler,
             [self._topics.dispatch, self._topics.ambient],
             online_topic=self._topics.online,
-            cap=Cap(LARGEST_BYTES, station.rejects.oversized),
+            cap=Cap(LARGEST_BYTES, gateway.rejects.oversized),
         )
 
     def publish(self, status: Status) -> None:
         payload, now_s = status.model_dump_json().encode(), real_s()
-        self._recent.append((now_s, (status.ts, self._station.clock.now_s(), payload)))
+        self._recent.append((now_s, (status.ts, self._gateway.clock.now_s(), payload)))
         while self._recent[0][0] < now_s - self._doubt_s:
             self._recent.popleft()
         if not self.mqtt.publish(self._topics.status, payload):
             # A link can be dead for a while before it is known to be, so the last few go too.
-            self._station.journal.append("outbox", [row for _, row in self._recent])
+            self._gateway.journal.append("outbox", [row for _, row in self._recent])
             self._recent.clear()
             self._backlog = True
 
     async def replay(self) -> None:
         """Until cancelled. A status leaves the journal only when the broker has acknowledged it."""
-        journal = self._station.journal
+        journal = self._gateway.journal
         while True:
             await asyncio.sleep(0.05 if self._backlog else 0.5)
             if not (self._backlog and self.mqtt.up.is_set() and await journal.flush()):

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from gateway.testbed.rig_parts import THERMOGATE
+from gateway.testbed.rig.parts import THERMOGATE
 
 
 def test_the_demo_ends_with_a_scorecard_that_score_repeats(cli, tmp_path):

@@ -10,9 +10,9 @@ import pytest
 
 from firmware_sim.dialects import DIALECTS
 from firmware_sim.wire.world import Quirks
-from gateway.files.config import read_config
+from gateway.config import read_config
 from gateway.files.roster import read_roster
-from gateway.testbed.rig_parts import THERMOGATE, Program, wait_for
+from gateway.testbed.rig.parts import THERMOGATE, Program, wait_for
 
 ANY_PORT = ("--listen", "127.0.0.1:0", "--modbus", "127.0.0.1:0")
 PAGE = (Path(__file__).parents[2] / "docs" / "emulator.md").read_text(encoding="utf-8")

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from tests.analysis.test_report import Page, rows
 
+from gateway.analysis import play
 from gateway.net.broker import free_port
-from gateway.testbed import play
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.rig_parts import THERMOGATE
-from tests.testbed.test_report import Page, rows
+from gateway.testbed.rig.parts import THERMOGATE
 
 ROOT = Path(__file__).parents[2]
 TEXT = (ROOT / "docs/guide-pilot.md").read_text().replace("\\\n", "")

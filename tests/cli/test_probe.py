@@ -2,9 +2,9 @@ import json
 import re
 from contextlib import closing
 
-from gateway.devices.capture import redacted
-from gateway.devices.catalog import Catalog
-from gateway.files.journal import Journal
+from gateway.commissioning.capture import redacted
+from gateway.devices.profiles.catalog import Catalog
+from gateway.journal import Journal
 from tests.devices.bench import write_site
 
 

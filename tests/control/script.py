@@ -3,7 +3,7 @@
 import numpy as np
 
 from gateway.control.cycle import Controller
-from gateway.control.dispatch import Dispatch
+from gateway.control.dispatch.request import Dispatch
 from gateway.control.readings import Inbox
 from gateway.control.settings import Settings
 from gateway.control.units import Units

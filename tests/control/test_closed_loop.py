@@ -9,12 +9,12 @@ import pytest
 from firmware_sim.conditions import FIELD, HARSH, PAPER, Path
 from firmware_sim.plant import Plant
 from firmware_sim.specs import draw_specs
-from gateway.control.dispatch import Dispatch
+from gateway.control.dispatch.request import Dispatch
 from gateway.control.settings import Settings
 from gateway.files.signal import read_signal, synthetic_signal
-from gateway.testbed.loop import Loop, units_from
-from gateway.testbed.simulate import build_loop, follow
-from gateway.testbed.trials import ask_for_everything, ask_to_hold
+from gateway.testbed.sim.loop import Loop, units_from
+from gateway.testbed.sim.simulate import build_loop, follow
+from gateway.testbed.sim.trials import ask_for_everything, ask_to_hold
 
 QUICK = Settings(period_s=6, clusters=1)
 
@@ -53,7 +53,7 @@ def test_a_bid_far_beyond_reach_short_cycles_nothing(dispatch_by):
 
 def test_the_baseline_is_learned_and_then_held_under_dispatch():
     loop = build_loop(200, FIELD, seed=2, settings=QUICK)
-    roster_kw = loop.controller.image.baseline_kw
+    roster_kw = loop.controller.snapshot.baseline_kw
     run = track(loop, 25, form="signal", status_s=6)
     assert roster_kw > 1.1 * loop.plant.baseline_kw
     assert run.baseline_kw[-1] == pytest.approx(loop.plant.baseline_kw, rel=0.05)
@@ -168,10 +168,12 @@ def test_a_meter_corrects_a_biased_rated_power(other_kw, within):
     def read_meter(loop):
         nonlocal other_kw
         other_kw *= 1 + rng.normal(0, 0.005)
-        at = int(loop.controller.image.now_s)
+        at = int(loop.controller.snapshot.now_s)
         metered_kw = plant.log.samples.power_kw[at] + other_kw
         loop.controller.see_meter(at, metered_kw, only_fleet=not other_kw)
 
     track(loop, 15, bid=0.5, watch_s=90, each_cycle=read_meter)
-    assert loop.controller.fleet.draws.kw.sum() == pytest.approx(specs.rated_kw.sum(), rel=within)
+    assert loop.controller.estimator.draws.kw.sum() == pytest.approx(
+        specs.rated_kw.sum(), rel=within
+    )
     assert loop.controller.status().power_source == "meter"

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from gateway.control.dispatch import Dispatch
+from gateway.control.dispatch.request import Dispatch
 from tests.control.script import ALL_OFF, ALL_ON, COLD, WARM, Script
 
 
@@ -140,7 +140,7 @@ def test_the_status_has_the_papers_batteries_and_ramp_limits():
 
 def test_on_a_cool_day_the_battery_is_zero_and_says_why():
     script = idle_fleet([WARM])
-    script.controller.fleet.set_ambient(15)
+    script.controller.estimator.set_ambient(15)
     assert script.step(ALL_ON) == {}
     script.controller.survey = script.controller.surveyor()()
     battery = script.controller.status().battery

@@ -83,11 +83,11 @@ def test_late_readings_stop_dispatch():
 
 def test_someone_elses_controller_runs_behind_the_guard():
     script = Script(4, chooser=lambda view: [0, 1, 2, 3, 0])
-    script.controller.held["opted_out"] = np.array([False, False, False, True])
+    script.controller.exclusions["opted_out"] = np.array([False, False, False, True])
     script.hear(0, WARM, False, since_s=900).hear(1, WARM, False, since_s=5)
     script.hear(2, COLD, False, since_s=900).hear(3, WARM, False, since_s=900)
     assert script.step(ALL_ON) == {0: True}
-    assert script.controller.fleet.flights.sent == 1
+    assert script.controller.estimator.in_flight.sent == 1
 
 
 def test_simultaneous_starts_are_limited_within_a_period():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gateway.control.lead import Lead
+from gateway.control.dispatch.lead import Lead
 from gateway.files.signal import read_signal, synthetic_signal
 
 

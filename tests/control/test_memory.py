@@ -46,7 +46,7 @@ def test_editing_a_units_guesses_drops_what_was_learned_of_it():
     old.hear(0, WARM, True, power_kw=3.0).step()
     for rated_kw, expected in (5.6, 3.0), (4.0, 4.0):
         new = restarted(old, 60, columns={"rated_kw": rated_kw})
-        assert new.controller.fleet.draws.kw[0] == expected
+        assert new.controller.estimator.draws.kw[0] == expected
 
 
 def test_a_new_roster_keeps_commands_in_flight_and_the_dispatch(rested):

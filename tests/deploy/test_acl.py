@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pytest
 
-from gateway.files.config.coordinator import CoordinatorConfig
-from gateway.files.config.mqtt import MqttConfig
+from gateway.config.coordinator import CoordinatorConfig
+from gateway.config.mqtt import MqttConfig
 from gateway.live.coordinator import coordinate
 from gateway.net.broker import free_port
 from gateway.net.mqtt import Mqtt
-from gateway.testbed.rig_parts import Program
+from gateway.testbed.rig.parts import Program
+from tests.coordinator.statuses import status
 from tests.net.clients import client as connect
-from tests.upstream.coordinator.statuses import status
 
 ACL = Path(__file__).parents[2] / "deploy/mosquitto/acl"
 USERS = ("gateway", "operator", "coordinator", "emulator", "zigbee2mqtt", "house-1", "house-2")

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from gateway.net.broker import free_port
-from gateway.testbed.rig_parts import Program, wait_for
+from gateway.testbed.rig.parts import Program, wait_for
 
 ROOT = Path(__file__).parents[2]
 AS_JSON = "import json, sys, yaml; json.dump(yaml.safe_load(sys.stdin), sys.stdout)"

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from gateway.testbed.rig_parts import Program, wait_for
+from gateway.testbed.rig.parts import Program, wait_for
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 UNIT = (DEPLOY / "systemd/thermogate.service").read_text().replace("/opt/thermogate", sys.prefix)

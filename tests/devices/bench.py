@@ -5,12 +5,12 @@ import json
 
 import numpy as np
 
+from gateway.config import read_config
+from gateway.config.mqtt import MqttConfig
 from gateway.control.cycle import Controller
-from gateway.devices.fleet import Devices, check_row
-from gateway.files.config import read_config
-from gateway.files.config.mqtt import MqttConfig
-from gateway.files.journal import Journal
+from gateway.devices.layer import Devices, check_row
 from gateway.files.roster import read_roster, write_roster
+from gateway.journal import Journal
 from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
 
@@ -71,10 +71,10 @@ class Bench:
 
     def step(self, wanted=()):
         controller = self.controller
-        controller.held = self.devices.held
+        controller.exclusions = self.devices.exclusions
         commands = controller.step(self.devices.freeze(), self.now_s)
         if wanted:
-            commands = controller.guard.release(np.array(wanted), "test")
+            commands = controller.guard.permit(np.array(wanted), "test")
         self.devices.act(controller, commands)
         return commands
 

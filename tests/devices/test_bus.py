@@ -12,13 +12,13 @@ from pymodbus.framer import FramerRTU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from gateway.config.devices import DevicesConfig
 from gateway.devices.address import Wire
-from gateway.devices.bus import Bus
-from gateway.devices.catalog import Catalog
-from gateway.devices.link import Context, Write
-from gateway.devices.modbus import Line
-from gateway.devices.registers import RegisterMap
-from gateway.files.config.devices import DevicesConfig
+from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.transports.interface import Context, Write
+from gateway.devices.transports.modbus.bus import Bus
+from gateway.devices.transports.modbus.line import Line
+from gateway.devices.transports.modbus.registers import RegisterMap
 from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
 
@@ -141,7 +141,7 @@ async def test_requests_on_rs485_keep_the_profiles_gap():
 
 
 async def test_a_link_that_drops_or_hangs_half_open_is_opened_again(monkeypatch):
-    monkeypatch.setattr("gateway.devices.bus.SILENT_REAL_S", 0.2)
+    monkeypatch.setattr("gateway.devices.transports.modbus.bus.SILENT_REAL_S", 0.2)
     bridge = Bridge()
     async with polling(bridge) as bus:
         await until(lambda: bus.up)

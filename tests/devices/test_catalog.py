@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from gateway.devices.capture import differences, read_capture
-from gateway.devices.catalog import Catalog
-from gateway.devices.support import refreshed
+from gateway.commissioning.capture import differences, read_capture
+from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.profiles.support import refreshed
 from gateway.errors import InputError
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -19,7 +19,7 @@ def mine(tmp_path, text, name="mine"):
 
 def test_the_support_table_is_fresh():
     page = (DOCS / "devices.md").read_text("utf-8")
-    assert page == refreshed(page), "run: python -m gateway.devices.support"
+    assert page == refreshed(page), "run: python -m gateway.devices.profiles.support"
 
 
 def test_the_profiles_in_the_docs_are_valid(tmp_path):

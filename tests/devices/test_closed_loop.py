@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from firmware_sim.wire.world import Quirks
+from gateway.config import read_config
 from gateway.control.cycle import Controller
-from gateway.control.dispatch import Dispatch
-from gateway.devices.catalog import Catalog
-from gateway.devices.fleet import Devices
-from gateway.files.config import read_config
-from gateway.files.journal import Journal
+from gateway.control.dispatch.request import Dispatch
+from gateway.devices.layer import Devices
+from gateway.devices.profiles.catalog import Catalog
 from gateway.files.roster import read_roster
+from gateway.journal import Journal
 from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
 from gateway.testbed.rig import Rig, Setup
@@ -33,11 +33,11 @@ async def swing(rig, config):
         asked = np.zeros(len(roster.units), dtype=bool)
 
         def cycle():
-            controller.held = devices.held
+            controller.exclusions = devices.exclusions
             commands = controller.step(devices.freeze(), clock.now_s())
             asked[commands.unit] = True
             devices.act(controller, commands)
-            for kind, unit in controller.fleet.flights.outcomes:
+            for kind, unit in controller.estimator.in_flight.outcomes:
                 confirmed.update(
                     roster.profiles[u] for u in unit if kind == "confirmed" and asked[u]
                 )

@@ -104,8 +104,8 @@ async def test_a_change_by_hand_makes_a_unit_sit_out_even_across_a_restart(bench
         site.say(STATE, IDLE | {"setpoint_c": 23, "mode": "cool"} | said)
         await site.run(4)
     assert site.state() == "occupant"
-    assert bench(gap_s=1700).devices.held["occupant"][0]
-    assert not bench(gap_s=200).devices.held["occupant"][0]
+    assert bench(gap_s=1700).devices.exclusions["occupant"][0]
+    assert not bench(gap_s=200).devices.exclusions["occupant"][0]
 
 
 async def test_a_flooding_device_starves_no_other(bench):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.devices.catalog import Catalog
-from gateway.devices.homeassistant import announced
-from gateway.devices.templates import compile_template
-from gateway.devices.values import Malformed
+from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.profiles.templates import compile_template
+from gateway.devices.profiles.values import Malformed
+from gateway.devices.transports.mqtt.discovery import announced
 
 BASE = Catalog()["homeassistant"]
 CONFIG = "homeassistant/climate/a/config"
@@ -33,7 +33,7 @@ SHORT = {
 )
 async def test_an_announced_entity_is_read_and_nudged(bench, topic, payload):
     site = bench("homeassistant", setpoint_c=25)
-    assert site.devices.held["not_announced"][0]
+    assert site.devices.exclusions["not_announced"][0]
     site.say(topic, payload, retained=True)
     site.say("den/up", "no")
     assert site.heard() == {"online": 0}
@@ -49,7 +49,7 @@ def test_an_entity_that_cannot_be_understood_is_named_once_and_skipped(bench):
         site.say(CONFIG, SHORT | {"act_tpl": "{{ states('sensor.x') }}"})
     assert site.rejects.counts == {"bad_announcement": 1}
     assert "'a': is skipped" in site.devices.problems[0]
-    assert site.devices.held["not_announced"][0]
+    assert site.devices.exclusions["not_announced"][0]
 
 
 def test_garbage_keeps_an_entity_and_an_empty_announcement_removes_it(bench):

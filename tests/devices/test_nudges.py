@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from gateway.control.dispatch import Dispatch
+from gateway.control.dispatch.request import Dispatch
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.scorecard import Recorder, Run
 from tests.devices.bench import ROW
@@ -41,7 +41,7 @@ async def test_a_nudge_goes_just_past_the_edge_on_the_grid_and_is_put_back(bench
 async def test_the_estimator_never_sees_a_nudge_or_its_echo(bench):
     site, _ = await nudged(bench)
     for _ in range(40):
-        assert site.controller.fleet.rooms.thermal.setpoint_c[0] == 23.0
+        assert site.controller.estimator.rooms.thermal.setpoint_c[0] == 23.0
         assert site.state() != "occupant"
         await site.cycle()
 
@@ -66,8 +66,8 @@ async def test_a_lost_command_that_is_echoed_as_done_is_not_confirmed(bench):
     room.lose = 1
     await site.switch()
     await site.run(120)
-    flights = site.controller.fleet.flights
-    assert (flights.confirmed, flights.given_up, room.running) == (0, 1, False)
+    in_flight = site.controller.estimator.in_flight
+    assert (in_flight.confirmed, in_flight.given_up, room.running) == (0, 1, False)
     assert room.cache["occupied_cooling_setpoint"] == 23.0
 
 
@@ -127,10 +127,10 @@ async def test_the_echo_of_one_restore_does_not_settle_the_next_nudge(bench):
     room, topic = ZWave(site), f"{ZWave.NODE}/67/0/setpoint/2"
     await site.switch()
     site.voices.clear()
-    site.controller.fleet.flights.abandon(np.array([0]))
+    site.controller.estimator.in_flight.abandon(np.array([0]))
     await site.cycle()
     await site.cycle([0])
-    site.controller.fleet.flights.abandon(np.array([0]))
+    site.controller.estimator.in_flight.abandon(np.array([0]))
     await site.cycle()
     written = [json.loads(p)["value"] for t, p in site.sent if t == f"{topic}/set"]
     assert written == [72, 73, 72, 73]
@@ -148,7 +148,7 @@ async def test_a_fahrenheit_thermostat_that_must_be_polled_gets_its_exact_value_
     await site.switch()
     await site.run(100)
     assert (room.writes, room.running) == ([72, 73], True)
-    assert site.controller.fleet.flights.confirmed == 1
+    assert site.controller.estimator.in_flight.confirmed == 1
 
 
 async def test_a_cached_run_state_that_changes_only_when_polled_is_polled(bench):
@@ -156,7 +156,7 @@ async def test_a_cached_run_state_that_changes_only_when_polled_is_polled(bench)
     room = Zigbee(site, pushes_state=False, temp_c=23.45)
     await site.run(240)
     assert room.running
-    assert site.controller.image.running[0]
+    assert site.controller.snapshot.running[0]
 
 
 async def test_the_heating_setpoint_limits_the_nudge(bench):
@@ -178,7 +178,7 @@ async def test_a_setpoint_changed_by_hand_during_a_nudge_is_adopted(bench, lost_
     room.by_hand(21.0)  # our restore is under way, and unless lost lands on top of this
     await site.run(200)
     assert (room.setpoint_c, site.state()) == (21.0, "occupant")
-    assert site.controller.fleet.rooms.thermal.setpoint_c[0] == 21.0
+    assert site.controller.estimator.rooms.thermal.setpoint_c[0] == 21.0
 
 
 @pytest.mark.parametrize(
@@ -212,9 +212,9 @@ async def test_a_unit_that_was_being_nudged_at_a_crash_starts_locked(bench):
     site = bench("zigbee2mqtt")
     room = Zigbee(site)
     await site.switch()
-    runs = site.controller.fleet.runs
+    runs = site.controller.estimator.runs
     room.join(site := bench("zigbee2mqtt"))
-    vars(site.controller.fleet.runs).update(vars(runs))
+    vars(site.controller.estimator.runs).update(vars(runs))
     await site.run(60)
     assert not room.running
     assert site.controller.guard.lockout_s[0] > 200
@@ -345,8 +345,10 @@ async def test_a_write_budget_survives_a_restart_and_refills(bench, tmp_path):
         await site.switch()
         await site.run(60)
     assert (len(room.writes), site.state()) == (4, "write_budget")
-    assert bench("mine", ZWave.NODE, toml=toml).devices.held["write_budget"][0]
-    assert not bench("mine", ZWave.NODE, toml=toml, gap_s=45000).devices.held["write_budget"][0]
+    assert bench("mine", ZWave.NODE, toml=toml).devices.exclusions["write_budget"][0]
+    assert not bench("mine", ZWave.NODE, toml=toml, gap_s=45000).devices.exclusions["write_budget"][
+        0
+    ]
 
 
 async def test_a_value_that_is_in_force_is_not_written_again(bench):
@@ -354,7 +356,7 @@ async def test_a_value_that_is_in_force_is_not_written_again(bench):
     room = ZWave(site)
     room.should_run = lambda _: False
     await site.switch()
-    while site.controller.fleet.flights.tries[0]:
+    while site.controller.estimator.in_flight.tries[0]:
         await site.cycle([0])
     await site.run(60)
     assert room.writes == [72, 73]

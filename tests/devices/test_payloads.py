@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.devices.catalog import Catalog
-from gateway.devices.payloads import Decoder
-from gateway.devices.values import Malformed
+from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.profiles.values import Malformed
+from gateway.devices.transports.mqtt.payloads import Decoder
 
 CATALOG = Catalog()
 DECODERS = [

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.devices.catalog import Catalog
-from gateway.devices.profile import ModbusMap
-from gateway.devices.registers import RegisterMap
-from gateway.devices.values import Malformed
+from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.profiles.schema import ModbusMap
+from gateway.devices.profiles.values import Malformed
+from gateway.devices.transports.modbus.registers import RegisterMap
 
 CATALOG = Catalog()
 MAPS = {name: RegisterMap(spec) for name in CATALOG.paths if (spec := CATALOG[name].modbus)}

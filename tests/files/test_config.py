@@ -1,9 +1,9 @@
 import pytest
 
-from gateway.devices.catalog import Catalog
+from gateway.config import read_config
+from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError
-from gateway.files.config import read_config
-from gateway.testbed.scenario import read_scenario
+from gateway.testbed.sim.scenario import read_scenario
 
 LEAST = 'name = "site-a"\nfleet = "flotte-é.csv"\n'
 

@@ -15,7 +15,7 @@ from firmware_sim.conditions import PAPER
 from gateway.files.roster import write_roster
 from gateway.files.signal import synthetic_signal
 from gateway.net.broker import free_port
-from gateway.testbed.rig_parts import THERMOGATE, Program, wait_for
+from gateway.testbed.rig.parts import THERMOGATE, Program, wait_for
 
 
 def rows(rig, sql):
@@ -256,7 +256,7 @@ def test_the_cycle_feeds_systemds_watchdog_and_logs_can_be_json(tmp_path, tmp_pa
 
 def test_a_task_that_fails_ends_the_process(thermogate_fleet):
     script = (
-        "from gateway.live.audit import Audit; Audit.note_status = lambda *_: 1 / 0\n"
+        "from gateway.live.history import History; History.note_status = lambda *_: 1 / 0\n"
         "from gateway.cli import main; main()"
     )
     command = [THERMOGATE[0], "-c", script, "run", thermogate_fleet.config_path]

@@ -2,7 +2,7 @@ import asyncio
 from contextlib import asynccontextmanager
 from itertools import count
 
-from gateway.files.config.mqtt import MqttConfig
+from gateway.config.mqtt import MqttConfig
 from gateway.net.mqtt import Mqtt
 
 _numbers = count()

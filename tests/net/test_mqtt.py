@@ -4,10 +4,10 @@ import subprocess
 
 import pytest
 
-from gateway.files.config.mqtt import BrokerConfig, MqttConfig
+from gateway.config.mqtt import BrokerConfig, MqttConfig
 from gateway.net.broker import embedded_broker, free_port
 from gateway.net.mqtt import Mqtt
-from gateway.testbed.rig_parts import Program
+from gateway.testbed.rig.parts import Program
 from tests.net.clients import client, until
 from tests.net.proxy import proxy
 

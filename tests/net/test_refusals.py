@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from gateway.devices.fleet import Devices, check_row
-from gateway.files.config import read_config
-from gateway.files.config.mqtt import MqttConfig
-from gateway.files.journal import Journal
+from gateway.config import read_config
+from gateway.config.mqtt import MqttConfig
+from gateway.devices.layer import Devices, check_row
 from gateway.files.roster import read_roster
+from gateway.journal import Journal
 from gateway.net.broker import embedded_broker, free_port
 from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
-from gateway.testbed.rig_parts import Program
+from gateway.testbed.rig.parts import Program
 from tests.devices.bench import write_site
 from tests.net.clients import client, until
 
@@ -72,7 +72,7 @@ async def polled(broker, folder, others):
 async def test_a_space_in_one_address_costs_only_that_unit_on_nats(nats, tmp_path, caplog, others):
     async with polled(nats, tmp_path, others) as (devices, polls):
         assert polls == {"zigbee2mqtt/z0/get"}
-        assert not devices.held["no_link"].any()
+        assert not devices.exclusions["no_link"].any()
         assert "'zigbee2mqtt/Living Room'" in devices.problems[0]
     assert "'zigbee2mqtt/Living Room'" in caplog.text
     assert "trying again" not in caplog.text

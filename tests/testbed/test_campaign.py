@@ -1,7 +1,8 @@
 import pytest
 
-from gateway.control import guard, memory
-from gateway.testbed.campaign import broken_promises
+from gateway.control import memory
+from gateway.control.safety import guard
+from gateway.testbed.sim.campaign import broken_promises
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 47, 77])
@@ -24,8 +25,8 @@ def test_the_campaign_catches_a_guard_that_lacks_a_rule(monkeypatch, rule):
 
 def test_the_campaign_catches_a_restart_that_forgets_the_timers(monkeypatch):
     def forget(controller, now_s):
-        controller.fleet.runs.switched_s[:] = -1e6
-        controller.fleet.runs.heard_s[:] = now_s
+        controller.estimator.runs.switched_s[:] = -1e6
+        controller.estimator.runs.heard_s[:] = now_s
 
     monkeypatch.setattr(memory, "distrust", forget)
     assert caught()

@@ -8,7 +8,7 @@ import pytest
 from gateway.errors import InputError, RunError
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.rig_parts import wait_for
+from gateway.testbed.rig.parts import wait_for
 
 
 def test_mosquittos_own_clients_dispatch_the_gateway_and_read_its_status(thermogate_rig, program):
@@ -79,7 +79,7 @@ def test_a_wrong_setup_is_refused_before_anything_starts(setup):
 def test_a_child_ends_when_its_parent_is_killed(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     code = (
-        "import os, sys, pathlib; from gateway.testbed.rig_parts import Program\n"
+        "import os, sys, pathlib; from gateway.testbed.rig.parts import Program\n"
         "Program(['sleep', '300'], pathlib.Path(sys.argv[1])).start(); os.kill(os.getpid(), 9)"
     )
     with subprocess.Popen([sys.executable, "-c", code, pipe]) as parent, pipe.open("rb") as output:

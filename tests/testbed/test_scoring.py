@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gateway.errors import InputError
 from gateway.files.signal import synthetic_signal
 from gateway.files.table import write_table
-from gateway.testbed.scoring import score, score_2025
+from gateway.scoring import score, score_2025
 
 SIGNAL = synthetic_signal(60, seed=3)
 T, ASKED = SIGNAL.time_s, 100 * SIGNAL.value

@@ -1,4 +1,4 @@
-"""A `Station` over the real controller, emulator and journal, stepped by the test."""
+"""A `RunningGateway` over the real controller, emulator and journal, stepped by the test."""
 
 import asyncio
 import time
@@ -10,9 +10,9 @@ from firmware_sim.conditions import CONDITIONS
 from firmware_sim.plant import Plant
 from firmware_sim.specs import draw_specs
 from gateway.control.units import Units
-from gateway.files.journal import Journal
+from gateway.journal import Journal
 from gateway.net.rejects import Rejects
-from gateway.testbed.loop import Loop
+from gateway.testbed.sim.loop import Loop
 from gateway.upstream.messages import Status
 
 AWKWARD_IDS = ["<img src=x onerror=alert(1)>", "=1+1", "a/b/../c", "50% #1 & co?", "..", "Küche"]
@@ -28,7 +28,7 @@ class Bench:
         plant = Plant(specs, CONDITIONS["field"], 1, 32.0)
         self.loop = Loop(plant, Units.of(self.ids, **vars(specs)))
         self.controller = self.loop.controller
-        self.out = self.controller.held["opted_out"] = np.zeros(size, dtype=bool)
+        self.out = self.controller.exclusions["opted_out"] = np.zeros(size, dtype=bool)
         self.journal, self.rejects, self.clock = Journal(folder), Rejects(), self
         self.listeners, self.addresses, self.dispatched = [], {}, []
         self.overrides, self._switches = {}, 0
@@ -59,7 +59,7 @@ class Bench:
             listener(self.status)
 
     def temperatures_c(self):
-        return self.controller.image.temp_c
+        return self.controller.snapshot.temp_c
 
     def unit_table(self):
         self.table = self.table or self.controller.unit_table() | {
@@ -89,16 +89,16 @@ class Bench:
 
 
 @asynccontextmanager
-async def serving(station, kind, server):
+async def serving(gateway, kind, server):
     """Runs a server's coroutine, and gives its address."""
     task = asyncio.create_task(server)
     try:
         async with asyncio.timeout(20):
-            while kind not in station.addresses:
+            while kind not in gateway.addresses:
                 await asyncio.wait([task], timeout=0.005)
                 if task.done():
                     task.result()
-        yield station.addresses[kind]
+        yield gateway.addresses[kind]
     finally:
         task.cancel()
         with suppress(asyncio.CancelledError):

@@ -7,8 +7,8 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer as OtherSite
 from playwright.async_api import expect
 
-from gateway.control.dispatch import Dispatch
-from gateway.files.config.http import HttpConfig
+from gateway.config.http import HttpConfig
+from gateway.control.dispatch.request import Dispatch
 from gateway.upstream.http import serve_http
 from tests.upstream.bench import AWKWARD_IDS, Bench, serving
 from tests.upstream.browser import chromium, visit

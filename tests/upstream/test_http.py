@@ -10,12 +10,12 @@ import aiohttp
 import numpy as np
 import pytest
 
-from gateway.control.dispatch import Dispatch
+from gateway.config.http import HttpConfig
+from gateway.config.section import Endpoint
+from gateway.control.dispatch.request import Dispatch
 from gateway.errors import RunError
-from gateway.files.config.http import HttpConfig
-from gateway.files.config.section import Endpoint
-from gateway.files.journal import LOST
-from gateway.testbed.scoring import score_2025
+from gateway.journal import LOST
+from gateway.scoring import score_2025
 from gateway.upstream import http
 from gateway.upstream.http.history import RoomHistory
 from tests.upstream.bench import AWKWARD_IDS, Bench, serving

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from gateway.control.dispatch import Dispatch
+from gateway.config.http import ModbusServerConfig
+from gateway.control.dispatch.request import Dispatch
 from gateway.errors import RunError
-from gateway.files.config.http import ModbusServerConfig
 from gateway.upstream.modbus import COUNTS, FLOATS, serve_modbus
 from tests.upstream.bench import Bench, serving
 

@@ -7,14 +7,14 @@ import socket
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from gateway.config.http import HttpConfig
+from gateway.config.section import Endpoint
 from gateway.errors import RunError
-from gateway.files.config.http import HttpConfig
-from gateway.files.config.section import Endpoint
 from gateway.upstream.http.access import Access, add_headers, operator_token
 from gateway.upstream.http.history import FleetHistory, RoomHistory
 from gateway.upstream.http.routes import Routes
+from gateway.upstream.interface import RunningGateway
 from gateway.upstream.messages import LARGEST_BYTES
-from gateway.upstream.station import Station
 
 DEFAULT = Endpoint("127.0.0.1", 8080)
 _REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -27,29 +27,29 @@ _server_log.addFilter(
 )
 
 
-async def serve_http(station: Station, config: HttpConfig) -> None:
-    """Until cancelled. The URL is put in `station.addresses["http"]`."""
-    token = config.token or await asyncio.to_thread(operator_token, station.journal.path.parent)
-    fleet, rooms = FleetHistory(station), RoomHistory(station)
+async def serve_http(gateway: RunningGateway, config: HttpConfig) -> None:
+    """Until cancelled. The URL is put in `gateway.addresses["http"]`."""
+    token = config.token or await asyncio.to_thread(operator_token, gateway.journal.path.parent)
+    fleet, rooms = FleetHistory(gateway), RoomHistory(gateway)
     await fleet.recall()
     app = web.Application(middlewares=[Access(config, token).check], client_max_size=LARGEST_BYTES)
-    app.add_routes(Routes(station, fleet, rooms).table())
+    app.add_routes(Routes(gateway, fleet, rooms).table())
     app.on_response_prepare.append(add_headers)
     runner = web.AppRunner(app, access_log=None, logger=_server_log, shutdown_timeout=0.2)
     with _bind(config.listen) as listener:
         host, port = listener.getsockname()[:2]
         url = f"http://{Endpoint(_REACHED_AT.get(host, host), port)}"
-        station.listeners += [fleet.note, rooms.note]
+        gateway.listeners += [fleet.note, rooms.note]
         try:
             await runner.setup()
             await web.SockSite(runner, listener).start()
-            station.addresses["http"] = url
+            gateway.addresses["http"] = url
             log.info("the dashboard is at %s", url)
             await asyncio.Event().wait()
         finally:
-            station.listeners.remove(fleet.note)
-            station.listeners.remove(rooms.note)
-            station.addresses.pop("http", None)
+            gateway.listeners.remove(fleet.note)
+            gateway.listeners.remove(rooms.note)
+            gateway.addresses.pop("http", None)
             await runner.cleanup()
 
 

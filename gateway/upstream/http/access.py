@@ -14,8 +14,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import SecretStr
 
-from gateway.files.config.http import SHORTEST_TOKEN, HttpConfig
-from gateway.files.config.section import Endpoint
+from gateway.config.http import SHORTEST_TOKEN, HttpConfig
+from gateway.config.section import Endpoint
 
 TOKEN_FILE = "operator-token"
 HEADERS = {

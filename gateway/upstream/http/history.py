@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from gateway.model import score
 from gateway.model.arrays import Floats
+from gateway.upstream.interface import RunningGateway
 from gateway.upstream.messages import Status
-from gateway.upstream.station import Station
 
 SERIES = ("power_kw", "baseline_kw", "target_kw", "capacity_kw", "soc", "more_kw", "less_kw")
 FLEET_STEP_S, FLEET_SPAN_S = 2.0, 7200.0
@@ -21,32 +21,32 @@ _NO_READING = np.iinfo(np.int16).min
 class FleetHistory:
     """Rows of plant time, `SERIES`, and whether power was estimated."""
 
-    def __init__(self, station: Station) -> None:
-        self._station, self._count, self._last_s = station, 0, -np.inf
+    def __init__(self, gateway: RunningGateway) -> None:
+        self._gateway, self._count, self._last_s = gateway, 0, -np.inf
         self._rows = np.full((int(FLEET_SPAN_S / FLEET_STEP_S / _EARLY), len(SERIES) + 2), np.nan)
 
     async def recall(self) -> None:
         """Start from what the journal has, so that a restart hides no part of the score."""
-        rows = await self._station.journal.query(
+        rows = await self._gateway.journal.query(
             f"SELECT plant_s, {', '.join(SERIES)}, power_source = 'estimate' FROM samples "
             "ORDER BY rowid DESC LIMIT ?",
             len(self._rows),
         )
-        now_s = self._station.clock.now_s()
+        now_s = self._gateway.clock.now_s()
         for row in reversed(rows):
             if row[0] <= now_s:
                 self._add(row)
 
     def note(self, status: Status) -> None:
-        station = self._station
-        values = vars(status) | vars(status.headroom) | {"capacity_kw": station.capacity_kw}
+        gateway = self._gateway
+        values = vars(status) | vars(status.headroom) | {"capacity_kw": gateway.capacity_kw}
         estimated = status.power_source == "estimate"
-        self._add((station.clock.now_s(), *(values[name] for name in SERIES), estimated))
+        self._add((gateway.clock.now_s(), *(values[name] for name in SERIES), estimated))
 
     def recent(self, span_s: float) -> dict[str, Floats]:
         """Columns in order of time."""
         rows = np.roll(self._rows, -self._count, axis=0)
-        rows = rows[rows[:, 0] >= self._station.clock.now_s() - span_s]
+        rows = rows[rows[:, 0] >= self._gateway.clock.now_s() - span_s]
         return dict(zip(("time_s", *SERIES, "estimated"), rows.T, strict=True))
 
     def running_score(self) -> dict[str, Any] | None:
@@ -80,17 +80,17 @@ class FleetHistory:
 class RoomHistory:
     """Each room's temperature in hundredths of a degree: 240 bytes for a unit's hour."""
 
-    def __init__(self, station: Station) -> None:
-        self._station, self._ids, self._count = station, station.ids, 0
+    def __init__(self, gateway: RunningGateway) -> None:
+        self._gateway, self._ids, self._count = gateway, gateway.ids, 0
         self._time_s = np.full(int(ROOM_SPAN_S / ROOM_STEP_S), -np.inf)
         self._centi_c: NDArray[np.int16] = np.zeros((len(self._time_s), len(self._ids)), np.int16)
 
     def note(self, _: Status) -> None:
-        now_s, slots = self._station.clock.now_s(), len(self._time_s)
+        now_s, slots = self._gateway.clock.now_s(), len(self._time_s)
         if now_s - self._time_s[(self._count - 1) % slots] < ROOM_STEP_S - 0.5:
             return
         self._follow_roster()
-        centi_c = np.fmin(np.fmax(self._station.temperatures_c() * 100, _NO_READING), 30_000)
+        centi_c = np.fmin(np.fmax(self._gateway.temperatures_c() * 100, _NO_READING), 30_000)
         self._time_s[self._count % slots] = now_s
         self._centi_c[self._count % slots] = np.rint(centi_c)
         self._count += 1
@@ -98,13 +98,13 @@ class RoomHistory:
     def of(self, row: int) -> dict[str, Floats]:
         self._follow_roster()
         order = np.argsort(self._time_s)
-        order = order[self._time_s[order] >= self._station.clock.now_s() - ROOM_SPAN_S]
+        order = order[self._time_s[order] >= self._gateway.clock.now_s() - ROOM_SPAN_S]
         centi_c = self._centi_c[order, row]
         temp_c = np.where(centi_c == _NO_READING, np.nan, centi_c / 100)
         return {"time_s": self._time_s[order], "temp_c": temp_c}
 
     def _follow_roster(self) -> None:
-        if (ids := self._station.ids) is not self._ids:
+        if (ids := self._gateway.ids) is not self._ids:
             was = {unit_id: row for row, unit_id in enumerate(self._ids)}
             rows = np.array([was.get(unit_id, -1) for unit_id in ids], dtype=np.intp)
             self._centi_c, self._ids = self._centi_c.take(rows, axis=1), ids

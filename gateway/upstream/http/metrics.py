@@ -7,18 +7,18 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from gateway.control.status import Mode
+from gateway.control.status.schema import Mode
 from gateway.upstream.http.history import FleetHistory
-from gateway.upstream.station import Station
+from gateway.upstream.interface import RunningGateway
 
 WATTS, JOULES = 1e3, 3.6e6  # in a kW, and in a kWh
 
 Value = float | Mapping[str, float] | None
 
 
-def registry(station: Station, history: FleetHistory) -> CollectorRegistry:
+def registry(gateway: RunningGateway, history: FleetHistory) -> CollectorRegistry:
     found = CollectorRegistry()
-    found.register(_Fleet(station, history))
+    found.register(_Fleet(gateway, history))
     ProcessCollector(registry=found)
     return found
 
@@ -34,15 +34,15 @@ def _metric(name: str, text: str, value: Value, scale: float = 1, label: str = "
 
 
 class _Fleet(Collector):
-    def __init__(self, station: Station, history: FleetHistory) -> None:
-        self._station, self._history = station, history
+    def __init__(self, gateway: RunningGateway, history: FleetHistory) -> None:
+        self._gateway, self._history = gateway, history
 
     def collect(self) -> Iterator[Metric]:
         yield from self._battery()
-        yield from self._gateway()
+        yield from self._process()
 
     def _battery(self) -> Iterator[Metric]:
-        status, running = self._station.status, self._history.running_score()
+        status, running = self._gateway.status, self._history.running_score()
         room, sized = status.headroom, status.battery
         modes = {mode: mode == status.mode for mode in get_args(Mode)}
         yield _metric("mode", "1 for the present mode.", modes, label="mode")
@@ -66,12 +66,12 @@ class _Fleet(Collector):
         yield _metric("units", "Units, each in one group.", groups, label="group")
         yield _metric("excluded_units", "Excluded units.", status.exclusions, label="reason")
 
-    def _gateway(self) -> Iterator[Metric]:
-        station, status = self._station, self._station.status
-        yield _metric("cycling", "1 if the cycle has run lately.", station.cycling)
+    def _process(self) -> Iterator[Metric]:
+        gateway, status = self._gateway, self._gateway.status
+        yield _metric("cycling", "1 if the cycle has run lately.", gateway.cycling)
         yield _metric("status_timestamp_seconds", "When the last status was made.", status.ts)
-        yield _metric("journal_writable", "0 on a full disk.", station.journal.writable)
-        rejected = station.rejects.counts
+        yield _metric("journal_writable", "0 on a full disk.", gateway.journal.writable)
+        rejected = gateway.rejects.counts
         yield _metric("messages_rejected_total", "Messages ignored.", rejected, label="cause")
         if commands := status.commands:
             outcomes = commands.model_dump(include={"sent", "confirmed", "given_up"})

@@ -13,11 +13,11 @@ from aiohttp import web
 from prometheus_client import generate_latest
 from pydantic import BaseModel, Field, StrictBool, ValidationError
 
-from gateway.files.config.reader import problems
+from gateway.config.reader import problems
 from gateway.upstream.http import metrics, units
 from gateway.upstream.http.access import Refusal
 from gateway.upstream.http.history import FLEET_SPAN_S, FleetHistory, RoomHistory
-from gateway.upstream.station import Station
+from gateway.upstream.interface import RunningGateway
 
 STATIC = Path(__file__).with_name("static")
 CHUNK = 250  # units written between two turns of the event loop
@@ -46,9 +46,9 @@ class Release(BaseModel):
 class Routes:
     """Ids travel in the query or the body, because a path cannot hold every id."""
 
-    def __init__(self, station: Station, fleet: FleetHistory, rooms: RoomHistory) -> None:
-        self._station, self._fleet, self._rooms = station, fleet, rooms
-        self._metrics = metrics.registry(station, fleet)
+    def __init__(self, gateway: RunningGateway, fleet: FleetHistory, rooms: RoomHistory) -> None:
+        self._gateway, self._fleet, self._rooms = gateway, fleet, rooms
+        self._metrics = metrics.registry(gateway, fleet)
         self._cached: tuple[units.Table, units.Table] | None = None
 
     def table(self) -> list[web.AbstractRouteDef]:
@@ -70,7 +70,7 @@ class Routes:
         return web.FileResponse(STATIC / "index.html")
 
     async def healthz(self, _: web.Request) -> web.Response:
-        ok = self._station.cycling
+        ok = self._gateway.cycling
         return web.json_response({"ok": ok}, status=200 if ok else 503)
 
     async def scrape(self, _: web.Request) -> web.Response:
@@ -78,16 +78,16 @@ class Routes:
         return web.Response(body=generate_latest(self._metrics), headers=headers)
 
     async def status(self, _: web.Request) -> web.Response:
-        return web.json_response(text=self._station.status.model_dump_json())
+        return web.json_response(text=self._gateway.status.model_dump_json())
 
     async def overview(self, _: web.Request) -> web.Response:
-        station, table = self._station, self._units()
+        gateway, table = self._gateway, self._units()
         about = {
-            "name": station.name,
-            "speed": station.clock.speed,
-            "cycling": station.cycling,
-            "age_s": round(max(time.time() - station.status.ts, 0), 3),
-            "status": station.status.model_dump(mode="json"),
+            "name": gateway.name,
+            "speed": gateway.clock.speed,
+            "cycling": gateway.cycling,
+            "age_s": round(max(time.time() - gateway.status.ts, 0), 3),
+            "status": gateway.status.model_dump(mode="json"),
             "score": self._fleet.running_score(),
         }
         views = await asyncio.to_thread(
@@ -132,38 +132,38 @@ class Routes:
     async def opt_out(self, request: web.Request) -> web.Response:
         wish = _checked(OptOut, await request.read())
         self._row(wish.id)
-        saved = await self._station.opt_out(wish.id, wish.opted_out)
+        saved = await self._gateway.opt_out(wish.id, wish.opted_out)
         return web.json_response(wish.model_dump() | {"saved": saved})
 
     async def release(self, request: web.Request) -> web.Response:
         wish = _checked(Release, await request.read())
-        saved = await self._station.suspend(wish.released)
-        released = wish.released or self._station.journal.cautious
+        saved = await self._gateway.suspend(wish.released)
+        released = wish.released or self._gateway.journal.cautious
         return web.json_response({"released": released, "saved": saved})
 
     def _units(self) -> units.Table:
         """Built at most once a cycle, however many are looking."""
-        table = self._station.unit_table()
+        table = self._gateway.unit_table()
         if not self._cached or self._cached[0] is not table:
             self._cached = table, units.with_comfort({"id": table["id"], **table})
         return self._cached[1]
 
     def _row(self, unit_id: str) -> int:
-        if unit_id not in self._station.index:
+        if unit_id not in self._gateway.index:
             raise Refusal(404, "the roster has no unit with this id")
-        return self._station.index[unit_id]
+        return self._gateway.index[unit_id]
 
     def _series(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """Times count from now, so they are negative."""
-        columns = {**columns, "time_s": columns["time_s"] - self._station.clock.now_s()}
+        columns = {**columns, "time_s": columns["time_s"] - self._gateway.clock.now_s()}
         return {name: units.plain(column) for name, column in columns.items()}
 
     async def _events(self, history: str, unit_id: str, *names: str) -> list[dict[str, Any]]:
         names = ("ts", "time_s", "compressor", *names)
-        rows = await self._station.journal.query(
+        rows = await self._gateway.journal.query(
             f"SELECT ts, round(plant_s - ?, 1), {', '.join(names[2:])} FROM {history} "
             "WHERE unit = ? ORDER BY rowid DESC LIMIT ?",
-            *(self._station.clock.now_s(), unit_id, EVENTS),
+            *(self._gateway.clock.now_s(), unit_id, EVENTS),
         )
         return [dict(zip(names, row, strict=True)) for row in rows]
 

@@ -1,0 +1,1 @@
+"""What operators run beside a gateway: bids, fits, reports, figures and test signals."""

@@ -1,0 +1,1 @@
+"""How much capacity a fleet can offer."""

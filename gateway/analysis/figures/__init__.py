@@ -1,0 +1,1 @@
+"""Plots of the paper's results and of a run."""

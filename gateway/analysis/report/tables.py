@@ -1,0 +1,126 @@
+"""The figures of an account, as the tables that the page shows and the CSV files hold."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gateway.analysis.report.account import Account
+from gateway.files.table import write_table
+from gateway.model.arrays import Floats
+from gateway.model.score import INTERVAL_S, capacities_kw
+from gateway.scoring import Scores, score
+
+Table = dict[str, Any]  # columns, by name
+
+GAP_S = 30.0
+
+
+@dataclass(frozen=True)
+class Dispatched:
+    """The samples under dispatch. Request and response have the market's sign."""
+
+    time_s: Floats
+    request_kw: Floats
+    response_kw: Floats
+    capacity_kw: Floats
+    capacity_assumed: bool
+    scores: Scores
+
+
+def dispatched(account: Account) -> Dispatched | None:
+    """None if nothing was ever asked."""
+    series = account.series
+    request_kw, response_kw = (series["baseline_kw"] - series[k] for k in ("target_kw", "power_kw"))
+    asked = np.isfinite(request_kw + response_kw)
+    time_s, request_kw, response_kw, named_kw = (
+        column[asked]
+        for column in (series["time_s"], request_kw, response_kw, series["capacity_kw"])
+    )
+    capacity_kw = capacities_kw(request_kw, named_kw)
+    if len(time_s) < 2 or not capacity_kw.all():
+        return None
+    scores = score(time_s, request_kw / capacity_kw, response_kw / capacity_kw, 1)
+    return Dispatched(time_s, request_kw, response_kw, capacity_kw, not all(named_kw > 0), scores)
+
+
+def unbroken(time_s: Floats) -> Any:
+    """For each step between two samples, whether it is short enough to be no outage."""
+    steps = np.diff(time_s)
+    return steps <= max(GAP_S, 3 * float(np.median(steps)) if len(steps) else 0)
+
+
+def tracking_table(account: Account) -> Table:
+    """`signal` and `response` are kW below the baseline, as `thermogate score` takes them."""
+    series = account.series
+    return {
+        "time_s": series["time_s"] - series["time_s"][0],
+        "signal": series["baseline_kw"] - series["target_kw"],
+        "response": series["baseline_kw"] - series["power_kw"],
+    } | {k: v for k, v in series.items() if k != "time_s" and np.isfinite(v).any()}
+
+
+def interval_table(account: Account, asked: Dispatched | None) -> Table:
+    names = ("length_s", "score", "capacity_kw", "rmse_kw", "signal_mileage", "response_mileage")
+    rows = []
+    if asked:
+        moves = np.abs(np.diff([asked.request_kw, asked.response_kw])) / asked.capacity_kw[1:]
+        moves = np.pad(moves * unbroken(asked.time_s), ((0, 0), (1, 0)))
+        starts = [interval.start_s for interval in asked.scores.intervals]
+        edges = [*np.searchsorted(asked.time_s, starts), len(asked.time_s)]
+        for place, one in enumerate(asked.scores.intervals):
+            part = slice(edges[place], max(edges[place + 1], edges[place] + 1))
+            rmse_kw = np.sqrt(np.mean((asked.response_kw[part] - asked.request_kw[part]) ** 2))
+            figures = asked.capacity_kw[part].mean(), rmse_kw, *moves[:, part].sum(axis=1)
+            rows.append((one.start_s, min(one.length_s, INTERVAL_S), one.score, *figures))
+    start_s, *found = np.array(rows).reshape(-1, 1 + len(names)).T
+    return _starts(account, start_s) | dict(zip(names, found, strict=True))
+
+
+def unit_table(account: Account) -> Table:
+    time_s, units = account.series["time_s"], account.units
+    hours = np.diff(time_s) @ unbroken(time_s) / 3600
+    table: Table = {"id": account.ids, "starts": units["starts"]}
+    table |= {"starts_per_hour": units["starts"] / (hours or np.nan), **units}
+    if account.exclusions is not None:
+        excluded_s: Counter[str] = Counter()
+        for one in account.exclusions:
+            excluded_s[one.unit] += round(one.length_s)
+        table["excluded_s"] = np.array([excluded_s[unit] for unit in account.ids], dtype=float)
+    return {k: v for k, v in table.items() if k == "id" or np.isfinite(v).any()}
+
+
+def exclusion_table(account: Account) -> Table:
+    found = account.exclusions or []
+    return {
+        "id": [one.unit for one in found],
+        "reason": [one.reason for one in found],
+        **_starts(account, np.array([one.start_s for one in found])),
+        "length_s": np.array([one.length_s for one in found]),
+    }
+
+
+def write_columns(path: Path, table: Table) -> None:
+    cells = (
+        [int(v) if v.is_integer() else v for v in column.round(4).tolist()]
+        if isinstance(column, np.ndarray)
+        else column
+        for column in table.values()
+    )
+    write_table(path, list(table), zip(*cells, strict=True))
+
+
+def local_time(ts: float) -> str:
+    return datetime.fromtimestamp(ts).astimezone().isoformat(" ", "seconds")
+
+
+def _starts(account: Account, start_s: Floats) -> Table:
+    """Seconds from the first sample, and the time of day if the account has one."""
+    time_s, ts = account.series["time_s"], account.series["ts"]
+    table: Table = {"start_s": start_s - time_s[0]}
+    if np.isfinite(ts).all():
+        table["start"] = [local_time(at) for at in np.interp(start_s, time_s, ts)]
+    return table

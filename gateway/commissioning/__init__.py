@@ -1,0 +1,1 @@
+"""The tools that bring a site up: discover, probe, capture and check."""

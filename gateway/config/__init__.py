@@ -1,0 +1,67 @@
+"""gateway.toml."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from gateway.config.devices import DevicesConfig, MeterConfig
+from gateway.config.http import HttpConfig, ModbusServerConfig
+from gateway.config.mqtt import BrokerConfig, MqttConfig
+from gateway.config.reader import read_toml
+from gateway.config.section import ConfigPath, Section
+from gateway.control.settings import Settings
+
+
+def _topic_level(name: str) -> str:
+    if not name.isprintable() or not 0 < len(name) <= 64 or set(name) & set("/+#*> "):
+        raise ValueError("is part of topics: use 1 to 64 characters, and no space or / + # * >")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_topic_level)]
+
+
+class ClockConfig(Section):
+    """Plant time against real time."""
+
+    speed: float = Field(default=1.0, gt=0, le=1000, description="Plant seconds in a real second.")
+
+
+class JournalConfig(Section):
+    """What is kept in `state_dir`."""
+
+    keep_s: float = Field(default=7 * 86400.0, ge=600, description="Age at which history goes.")
+    max_rows: int = Field(default=1_000_000, ge=1000, description="Most rows of each history.")
+
+
+class Config(Section):
+    """A gateway. Durations are plant time unless their name says `real`."""
+
+    version: Literal[1] = Field(default=1, description="Of this file's format.")
+    name: Name = Field(description="The gateway's name in its topics.")
+    fleet: ConfigPath = Field(description="The roster.")
+    state_dir: ConfigPath = Field(
+        default=Path("state"), validate_default=True, description="Holds the journal."
+    )
+    ambient_c: float = Field(default=32.0, ge=-50, le=60, description="Until a reading arrives.")
+    mqtt: MqttConfig | None = None
+    upstream: MqttConfig | None = None
+    broker: BrokerConfig = BrokerConfig()
+    http: HttpConfig = HttpConfig()
+    modbus_server: ModbusServerConfig | None = None
+    devices: DevicesConfig = DevicesConfig()
+    meter: MeterConfig | None = None
+    control: Settings = Settings()
+    journal: JournalConfig = JournalConfig()
+    clock: ClockConfig = ClockConfig()
+
+    @model_validator(mode="after")
+    def _has_one_broker(self) -> Self:
+        if self.mqtt and "broker" in self.model_fields_set:
+            raise ValueError("[broker] sets up the embedded broker, which does not run with [mqtt]")
+        return self
+
+
+def read_config(path: str | Path) -> Config:
+    return read_toml(Path(path), Config)

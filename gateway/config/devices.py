@@ -1,0 +1,63 @@
+"""The `[devices]` and `[meter]` sections."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from gateway.config.section import ConfigPath, Section
+
+WordType = Literal["uint16", "int16", "uint32", "int32", "float32"]
+
+
+class DevicesConfig(Section):
+    """How thermostats are read and driven."""
+
+    profiles: ConfigPath | None = Field(default=None, description="A folder of your own profiles.")
+    poll_s: float = Field(default=10.0, gt=0, description="Time between reads of a Modbus unit.")
+    timeout_real_s: float = Field(
+        default=0.5, gt=0, le=30, description="The longest wait for a Modbus reply."
+    )
+    occupant_hold_s: float = Field(
+        default=1800.0, ge=0, description="A unit sits out for this long after a change by hand."
+    )
+    max_nudge_c: float = Field(
+        default=3.0, gt=0, le=10, description="The furthest that a setpoint is moved."
+    )
+    release_real_s: float = Field(
+        default=8.0, gt=0, le=3600, description="The longest that shutdown waits for devices."
+    )
+    max_payload_bytes: int = Field(default=65536, ge=256, description="Of one device message.")
+    max_messages_per_s: float = Field(
+        default=10.0, gt=0, description="From one device, after a burst of 30 s worth."
+    )
+
+
+class MeterConfig(Section):
+    """A feeder or site meter that corrects the power estimate: give `topic` or `address`."""
+
+    covers: Literal["fleet", "site"] = Field(
+        default="site", description="`site` has other load behind it too."
+    )
+    unit: Literal["kW", "W"] = Field(default="kW", description="Of the value, after `scale`.")
+    scale: float = Field(default=1.0, description="Negative if consumption reads negative.")
+    topic: str | None = Field(default=None, pattern=r"^[^+#\x00]+$", description="An MQTT topic.")
+    path: str | None = Field(
+        default=None, description="Dotted keys into its JSON. Default: a number, or `power_kw`."
+    )
+    address: str | None = Field(default=None, description="A Modbus address, as in the roster.")
+    input: int | None = Field(default=None, ge=0, le=65534, description="Its input register.")
+    holding: int | None = Field(default=None, ge=0, le=65534, description="Or holding register.")
+    type: WordType = Field(default="float32", description="How the value is stored.")
+    word_order: Literal["big", "little"] = Field(
+        default="big", description="`big` has the high word first."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.topic is None) == (self.address is None):
+            raise ValueError("give topic for an MQTT meter, or address for a Modbus one")
+        if self.address is not None and (self.input is None) == (self.holding is None):
+            raise ValueError("a Modbus meter needs one of input and holding")
+        if not self.scale:
+            raise ValueError("scale must not be 0")
+        return self

@@ -1,0 +1,1 @@
+"""From the operator's request to the units that are chosen to switch."""

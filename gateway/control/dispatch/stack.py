@@ -1,0 +1,41 @@
+"""The ON and OFF priority stacks."""
+
+import numpy as np
+
+from gateway.control.snapshot import Snapshot
+from gateway.model.arrays import Bools, Floats, Ints
+
+WEAR_WEIGHT = 0.02  # of a band, for each recent start
+IMMINENT = 0.12  # the chance of a switch before a command could land
+DEEP_SHARE = 0.1
+
+
+def distance(snapshot: Snapshot) -> Floats:
+    """The paper's normalised temperature distance: 0 where the thermostat is about to switch."""
+    return snapshot.edge_c / (2 * snapshot.half_band_c)
+
+
+def priority(snapshot: Snapshot, spread_wear: bool) -> Floats:
+    """Lower goes first."""
+    if not spread_wear:
+        return distance(snapshot)
+    return distance(snapshot) + WEAR_WEIGHT * snapshot.estimator.wear.recent
+
+
+def imminent(own_switch: Floats, allowed: Bools, running: Bools) -> Bools:
+    """Units whose thermostats are about to switch, if both stacks are deep enough to spare them.
+
+    Commanding such a switch costs almost no wear, and makes its moment known, so that a switch
+    the other way can be sent along with it.
+    """
+    on = np.count_nonzero(allowed & running)
+    deep = min(on, np.count_nonzero(allowed) - on) > DEEP_SHARE * len(allowed)
+    return allowed & (own_switch > IMMINENT) & bool(deep)
+
+
+def choose(change_kw: float, candidates: Bools, rank: Floats, gain_kw: Floats) -> Ints:
+    """From the top of a stack, the units whose gains add up nearest to the change."""
+    unit = np.flatnonzero(candidates)
+    unit = unit[np.argsort(rank[unit])]
+    gain_kw = gain_kw[unit]
+    return unit[: np.searchsorted(np.cumsum(gain_kw) - gain_kw / 2, change_kw)]

@@ -1,0 +1,91 @@
+"""From the dispatch to a target, and from its lapse to a gradual release."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gateway.control.dispatch.lead import Lead, lead_s
+from gateway.control.dispatch.request import Dispatch
+from gateway.control.snapshot import Snapshot
+from gateway.control.status.schema import Mode
+
+BASELINE_HOLD_S = 310.0  # 300 s, with room for the jitter of whoever checks it
+RAMP_S = 300.0
+CALM_S = 600.0  # a fleet that stays near its baseline unaided for this long is let go
+LONGEST_RELEASE_S = 3600.0
+
+
+class Aim(NamedTuple):
+    """The cycle steers into this range of power."""
+
+    low_kw: float
+    high_kw: float
+
+
+class Target:
+    """Idle, tracking a dispatch, or releasing the fleet after one.
+
+    `transit_s` is the part of the measured delay that a confirmation spends on its way back.
+    """
+
+    def __init__(self, lead: bool, transit_s: float) -> None:
+        self.mode: Mode = "idle"
+        self.baseline_kw = 0.0
+        self.target_kw: float | None = None
+        self._leads, self._transit_s = lead, transit_s
+        self.lead = Lead()
+        self._dispatch: Dispatch | None = None
+        self._lapses_s = self._baseline_s = self._released_s = self._strayed_s = -np.inf
+        self._offset_kw = 0.0
+
+    def dispatch(self, dispatch: Dispatch, now_s: float) -> None:
+        if self._dispatch and self._dispatch.relative != dispatch.relative:
+            self.lead = Lead()
+        self.lead.note(now_s, dispatch.asked_kw)
+        self._dispatch, self._lapses_s = dispatch, now_s + dispatch.valid_s
+
+    def cancel(self) -> None:
+        self.mode, self._lapses_s = "idle", -np.inf
+
+    def tracks(self, now_s: float) -> bool:
+        return now_s < self._lapses_s
+
+    def aim(self, snapshot: Snapshot, power_kw: float) -> Aim | None:
+        """What to steer for, given the power that the fleet is heading for. None: leave it."""
+        now_s, dispatch = snapshot.now_s, self._dispatch
+        if self.mode == "idle" or now_s - self._baseline_s >= BASELINE_HOLD_S:
+            self.baseline_kw, self._baseline_s = snapshot.baseline_kw, now_s
+        if dispatch and self.tracks(now_s):
+            self.mode = "tracking"
+            origin_kw, asked_kw = self.baseline_kw * dispatch.relative, dispatch.asked_kw
+            self.target_kw = origin_kw + asked_kw
+            delivery = snapshot.estimator.in_flight.delivery
+            if self._leads and delivery.measured:
+                reach_kw = max(dispatch.capacity_kw or np.inf, abs(asked_kw))
+                ahead_kw = self.lead.ahead(now_s, lead_s(delivery.delay_s - self._transit_s))
+                asked_kw = min(max(ahead_kw, -reach_kw), reach_kw)
+            return Aim(origin_kw + asked_kw, origin_kw + asked_kw)
+        self.target_kw = None
+        if self.mode == "tracking":
+            self.mode, self._offset_kw = "releasing", power_kw - self.baseline_kw
+            self._released_s = self._strayed_s = now_s
+        return self._release(snapshot, power_kw) if self.mode == "releasing" else None
+
+    def _release(self, snapshot: Snapshot, power_kw: float) -> Aim | None:
+        """Ramp to the baseline, then keep within the fleet's natural fluctuation around it.
+
+        Dispatch leaves thermostats in step with each other. Left alone they would start together.
+        """
+        now_s = snapshot.now_s
+        progress = min((now_s - self._released_s) / RAMP_S, 1.0)
+        natural_kw = float(
+            np.sqrt(snapshot.kw**2 @ (snapshot.duty * (1 - snapshot.duty) * snapshot.heard))
+        )
+        leeway_kw = progress * max(2 * natural_kw, 0.08 * self.baseline_kw)
+        centre_kw = self.baseline_kw + (1 - progress) * self._offset_kw
+        if abs(power_kw - centre_kw) > leeway_kw:
+            self._strayed_s = now_s
+        if now_s - self._strayed_s > CALM_S or now_s - self._released_s > LONGEST_RELEASE_S:
+            self.mode = "idle"
+            return None
+        return Aim(centre_kw - leeway_kw, centre_kw + leeway_kw)

@@ -1,0 +1,119 @@
+"""Everything that is known about the fleet, and how readings add to it."""
+
+import numpy as np
+
+from gateway.control.estimate.health import impossible
+from gateway.control.estimate.order import Order
+from gateway.control.estimate.power import Draws
+from gateway.control.estimate.rooms import Rooms
+from gateway.control.estimate.runs import NEVER_S, Runs
+from gateway.control.readings import Readings
+from gateway.control.safety.in_flight import InFlight
+from gateway.control.safety.wear import Wear
+from gateway.control.settings import Settings
+from gateway.control.units import Units
+from gateway.model.arrays import Bools, Floats, Ints
+
+SETTLE_S = 120.0  # a switch this soon after a new setpoint or mode says nothing about the band
+CAUTION_C = 0.05  # added to a unit's margin each time that its thermostat undoes us early
+
+
+class Estimator:
+    """The estimator. Its parts keep their state in arrays with one row for each unit."""
+
+    def __init__(self, units: Units, settings: Settings, now_s: float, ambient_c: float) -> None:
+        size = len(units)
+        self.units, self.ambient_c = units, ambient_c
+        self.order = Order(size)
+        self.runs = Runs(units, settings.stale_s)
+        self.in_flight = InFlight(size, settings.command_ttl_s)
+        self.rooms = Rooms(units, self.runs, settings.stale_s)
+        self.draws = Draws(units.rated_kw, ambient_c)
+        self.wear = Wear(size, settings.max_starts_per_hour, now_s)
+        self.offline = np.zeros(size, dtype=bool)
+        self.blind_s = np.full(size, NEVER_S)  # when a report last could not have reached us
+        self.adjusted_s = np.full(size, NEVER_S)
+        self.forced = np.zeros(size, dtype=bool)  # this run or rest began with our command
+        self.switched: Ints = np.empty(0, dtype=np.intp)  # in the last cycle
+        self._began_s = self._pooled_s = now_s
+
+    def set_ambient(self, ambient_c: float) -> None:
+        self.ambient_c = ambient_c
+        self.draws.follow_weather(ambient_c)
+
+    def ingest(self, readings: Readings, now_s: float) -> None:
+        rooms, self.switched = self.rooms, readings.unit[:0]
+        if len(readings.unit):
+            self._ingest(readings)
+        rooms.catch_up(now_s, self.ambient_c)
+        self.in_flight.age(now_s, self.units.polled)
+
+    def tend(self, now_s: float) -> bool:
+        """Do a piece of the work that a cycle need not wait for. Returns whether there is more."""
+        rooms = self.rooms
+        if rooms.catch_up(now_s, self.ambient_c):
+            return True
+        # The shared prior matters most, and moves most, in the first minutes.
+        if now_s - self._pooled_s >= min(10 + (now_s - self._began_s) / 30, 300):
+            self._pooled_s = now_s
+            faulty = rooms.sensors.frozen | rooms.machines.astray
+            rooms.thermal.pool(rooms.cooling & ~faulty)
+        return False
+
+    def _ingest(self, readings: Readings) -> None:
+        news, taken_s = self.order.sift(readings)
+        if not news.all():
+            readings, taken_s = readings.take(news), taken_s[news]
+        self._see_settings(readings)
+        unit, power_kw, running = readings.unit, readings.power_kw, readings.running > 0
+        drawing = self.draws.looks_running(unit, power_kw)
+        unsaid = np.isnan(readings.running)
+        running |= unsaid & drawing
+        self.draws.see(unit[running & drawing], power_kw[running & drawing])
+        said = ~(unsaid & np.isnan(power_kw)) if unsaid.any() else slice(None)
+        since_s = np.where(impossible(readings.temp_c), np.nan, readings.since_s)
+        self._see_runs(unit[said], readings.at_s[said], running[said], since_s[said])
+        self.rooms.note_readings(unit, taken_s, readings.temp_c)
+
+    def _see_settings(self, readings: Readings) -> None:
+        unit, at_s, rooms, thermal = readings.unit, readings.at_s, self.rooms, self.rooms.thermal
+        # Any reading of the room shows that a unit is back, even if its announcement was lost.
+        alive = (readings.online == 1) | ~np.isnan(readings.running)
+        self.offline[unit] = (readings.online == 0) | (self.offline[unit] & ~alive)
+        if (mode := readings.cooling == ~rooms.cooling[unit]).any():
+            rooms.cooling[unit[mode]] ^= True
+            self.adjusted_s[unit[mode]] = at_s[mode]
+        moved = np.abs(readings.setpoint_c - thermal.setpoint_c[unit]) > 1e-6
+        if (new := moved | (~thermal.started[unit] & ~np.isnan(readings.setpoint_c))).any():
+            self.adjusted_s[unit[moved]] = at_s[moved]
+            rooms.machines.best_c[unit[moved]] = np.inf
+            rooms.hurry(unit[new])
+            thermal.see_setpoint(unit[new], readings.setpoint_c[new])
+
+    def _see_runs(self, unit: Ints, at_s: Floats, running: Bools, since_s: Floats) -> None:
+        runs, rooms = self.runs, self.rooms
+        was, began_s, asked = runs.running[unit], runs.switched_s[unit], self.in_flight.asked[unit]
+        dated = runs.not_before_s[unit] > NEVER_S
+        changes = runs.see(unit, at_s, running, since_s, asked)
+        if len(rows := np.flatnonzero(asked)):
+            some, outlook = unit[rows], rooms.outlook
+            age_s = at_s[rows] - rooms.thermal.time_s[some]
+            edge_c = outlook.edge_c[some] - np.abs(outlook.slope_c_per_s[some]) * age_s
+            at_edge = edge_c < outlook.edge_sd_c[some]
+            self.in_flight.see(
+                some, at_s[rows], was[rows], began_s[rows], at_edge, changes.take(rows)
+            )
+        if changes.lost_track.any():
+            rooms.thermal.blur(unit[changes.lost_track], 0.5)
+        if not len(rows := np.flatnonzero(changes.switched)):
+            return
+        natural = ~asked & ~changes.lost_track & (at_s - self.adjusted_s[unit] > SETTLE_S)
+        unit, was, natural, when_s = unit[rows], was[rows], natural[rows], changes.when_s[rows]
+        least_s = np.where(was, self.units.min_on_s[unit], self.units.min_off_s[unit])
+        lasted_s = when_s - began_s[rows]
+        # A switch right after another is more likely an overtaken message than a real one.
+        natural &= (lasted_s > least_s / 3) | ~dated[rows]
+        rooms.caution_c[unit] += CAUTION_C * (natural & self.forced[unit] & (lasted_s < least_s))
+        self.forced[unit], self.switched = asked[rows], unit
+        self.wear.see_starts(unit[~was], when_s[~was])
+        rooms.note_switches(unit, when_s, changes.doubt_s[rows], was, natural)

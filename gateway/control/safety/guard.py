@@ -1,0 +1,136 @@
+"""The one guard. No command exists that it has not passed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateway.control.safety.in_flight import TRIES
+from gateway.control.settings import Settings
+from gateway.control.snapshot import Snapshot
+from gateway.model.arrays import Bools, Floats, Ints
+
+SIGMAS = 4.0
+PROTECTIVE = {"locked", "command_in_flight"}  # refusals that hold even for comfort's sake
+MARGIN_C = 0.002
+QUICKEST = 0.75  # the share of its usual length that a run or rest is counted on to last
+SURE_TRAVEL = 0.7  # the share of the travel since the last reading that is counted on
+
+
+@dataclass(frozen=True)
+class Commands:
+    """Switches to send now. Each must be dropped, by us or the device, after `ttl_s`."""
+
+    unit: Ints
+    on: Bools
+    copies: Ints  # how many times to send each
+    ttl_s: float
+    reason: str
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+
+class Guard:
+    """Says, for one snapshot, which units may be switched out of their present state.
+
+    `slack_s` is the doubt about when things happen, and lengthens every lockout.
+    """
+
+    def __init__(
+        self, snapshot: Snapshot, settings: Settings, slack_s: float, overloaded: bool
+    ) -> None:
+        self._snapshot, self._settings = snapshot, settings
+        estimator, units, running, now_s = (
+            snapshot.estimator,
+            snapshot.units,
+            snapshot.running,
+            snapshot.now_s,
+        )
+        in_flight, outlook, ttl_s = (
+            estimator.in_flight,
+            estimator.rooms.outlook,
+            settings.command_ttl_s,
+        )
+        least_s = np.where(
+            running,
+            np.maximum(units.min_on_s, in_flight.timer_s[:, 1]),
+            np.maximum(units.min_off_s, in_flight.timer_s[:, 0]),
+        )
+        # A copy of the command that began this run may be under way until it expires.
+        free_s = np.maximum(
+            estimator.runs.switched_s + least_s + slack_s,
+            (in_flight.sent_s + ttl_s) - 1e12 * in_flight.asked,
+        )
+        self.lockout_s: Floats = np.maximum(np.where(snapshot.heard, free_s - now_s, least_s), 0)
+        self.next_least_s: Floats = np.where(running, units.min_off_s, units.min_on_s)
+        travel_c = np.minimum(snapshot.travel_c, SURE_TRAVEL * snapshot.travel_c)
+        margin_c = SIGMAS * outlook.room_sd_c + MARGIN_C
+        self.spare_c: Floats = outlook.room_c + travel_c - margin_c
+        # An unconfirmed command may have begun a run that has since ended, both unheard.
+        unheard_s = now_s + ttl_s - estimator.runs.heard_s
+        self.refusals: dict[str, Bools] = {
+            "excluded": ~snapshot.included,
+            "locked": self.lockout_s > 0,
+            "command_in_flight": in_flight.awaited,
+            "no_answer": (in_flight.tries >= TRIES)
+            | (in_flight.asked & (unheard_s > np.maximum(self.next_least_s, 2 * ttl_s))),
+            "cannot_switch_this_way": ~np.where(running, units.can_stop, units.can_start),
+            "would_short_cycle": ~(self.spare_c > 0),
+        }
+        if overloaded:
+            self.refusals["overloaded"] = np.ones_like(running)
+        if settings.max_starts_per_hour:
+            self.refusals["start_limit"] = ~estimator.wear.allows(*self._coming_starts_s())
+        doubles = in_flight.delivery.lossy and settings.strategy != "paper"
+        self.copies: Ints = 1 + (units.repeatable & doubles)
+        self.failure: Floats = (
+            np.where(self.copies > 1, in_flight.delivery.loss, 1) * in_flight.delivery.loss
+        )
+        self.allowed: Bools = self.allowed_but()
+
+    def allowed_but(self, *waived: str) -> Bools:
+        """The units against which nothing speaks, apart from the named refusals."""
+        refused = [mask for name, mask in self.refusals.items() if name not in waived]
+        return ~np.logical_or.reduce(refused)  # type: ignore[no-any-return]
+
+    def starts_left(self) -> int:
+        """How many more starts may be commanded in this period."""
+        snapshot, settings = self._snapshot, self._settings
+        if settings.max_simultaneous_starts is None:
+            return len(snapshot.units)
+        recent = snapshot.estimator.in_flight.sent_s > snapshot.now_s - settings.period_s + 1e-6
+        starting = recent & (snapshot.estimator.in_flight.asked != snapshot.running)
+        return max(settings.max_simultaneous_starts - int(np.count_nonzero(starting)), 0)
+
+    def permit(self, wanted: Ints, reason: str, *, for_comfort: bool = False) -> Commands:
+        """Turn wishes, best first, into commands, and count those as in flight.
+
+        A switch `for_comfort` is one that a thermostat would make, so only the compressor's
+        own protection holds it back.
+        """
+        snapshot = self._snapshot
+        allowed = self.allowed
+        if for_comfort:
+            allowed = self.allowed_but(*self.refusals.keys() - PROTECTIVE)
+        unit = wanted[allowed[wanted] & (not self._settings.observe_only)]
+        on = ~snapshot.running[unit]
+        if self._settings.max_simultaneous_starts:
+            within = ~on | (np.cumsum(on) <= self.starts_left())
+            unit, on = unit[within], on[within]
+        if len(unit):
+            snapshot.estimator.in_flight.launch(unit, self.copies[unit], snapshot.now_s)
+            self.allowed[unit], self.refusals["command_in_flight"][unit] = False, True
+        return Commands(unit, on, self.copies[unit], self._settings.command_ttl_s, reason)
+
+    def _coming_starts_s(self) -> tuple[Floats, Floats]:
+        """After a switch made now: the earliest next start, and the shortest cycle from then on."""
+        snapshot, band_c = self._snapshot, 2 * self._snapshot.half_band_c
+        climb_s_per_c = QUICKEST * 3600 / np.maximum(snapshot.warms_c_per_h, 0.01)
+        fall_s_per_c = (
+            QUICKEST * 3600 / np.maximum(snapshot.cools_c_per_h - snapshot.warms_c_per_h, 0.01)
+        )
+        rest_s = np.maximum((band_c - snapshot.edge_c) * climb_s_per_c, self.next_least_s)
+        # A start that is brought forward begins a cycle that is shorter by that much.
+        cycle_s = band_c * (climb_s_per_c + fall_s_per_c)
+        cycle_s -= ~snapshot.running * np.maximum(snapshot.edge_c, 0) * fall_s_per_c
+        return snapshot.now_s + snapshot.running * rest_s, cycle_s

@@ -1,0 +1,120 @@
+"""The fleet frozen at one moment: all that the guard, the stacks and the status look at."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gateway.control.estimate.estimator import Estimator
+from gateway.control.estimate.thermal import TEMP, WANDER, heading
+from gateway.model.arrays import Bools, Floats, Ints
+from gateway.model.tcl import COOLING
+
+ROLL_CALL_S = 65.0  # after start-up, units that have not spoken yet are expected to
+
+
+class Snapshot:
+    """`outside` names units that something outside the estimator keeps out of dispatch."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        now_s: float,
+        stale_s: float,
+        outside: dict[str, Bools],
+        began_s: float,
+    ) -> None:
+        self.estimator, self.units, self.now_s = estimator, estimator.units, now_s
+        thermal, runs, sensors, outlook = (
+            estimator.rooms.thermal,
+            estimator.runs,
+            estimator.rooms.sensors,
+            estimator.rooms.outlook,
+        )
+        self.running, self.kw, self.heard = runs.running, estimator.draws.kw, runs.known
+        self.sign = heading(self.running)
+        self.half_band_c = thermal.half_band_c
+        self.age_s = np.maximum(now_s - thermal.time_s, 0)
+        self.speed_c_per_s = self.sign * outlook.slope_c_per_s  # towards the unit's own edge
+        self.travel_c = self.speed_c_per_s * np.minimum(self.age_s, stale_s)
+        self.edge_c = outlook.edge_c - self.travel_c
+        self.warms_c_per_h, self.cools_c_per_h = thermal.rates_c_per_h(estimator.ambient_c)
+        load_c_per_h = self.warms_c_per_h - COOLING * thermal.state[:, WANDER]
+        self.duty = (
+            np.minimum(np.maximum(load_c_per_h / self.cools_c_per_h, 0), 1)
+            * estimator.rooms.cooling
+        )
+        self.present = self.heard | (now_s < began_s + ROLL_CALL_S)
+        silent = runs.heard_s < now_s - stale_s
+        self.unwatched = silent | estimator.offline
+        self.exclusions = outside | {  # the first that applies is a unit's reason
+            "offline": estimator.offline,
+            "never_heard": ~self.heard,
+            "sensor_fault": sensors.probation > 0,
+            "stale": silent | (sensors.last_s < now_s - stale_s) | ~thermal.started,
+            "not_cooling_mode": ~estimator.rooms.cooling,
+            "sensor_frozen": sensors.frozen,
+            "runs_without_cooling": estimator.rooms.machines.astray & self.running,
+            "cools_while_idle": estimator.rooms.machines.astray,
+            "ignores_commands": estimator.in_flight.deaf_until_s > now_s,
+            "cannot_cycle": (self.warms_c_per_h <= 0) | (self.warms_c_per_h >= self.cools_c_per_h),
+        }
+        self.included: Bools = ~np.logical_or.reduce(list(self.exclusions.values()))
+
+    @cached_property
+    def reason(self) -> Ints:
+        """For each unit its index in `exclusions`, or the length of that if it takes part."""
+        return np.argmax([*self.exclusions.values(), self.included], axis=0)  # type: ignore[no-any-return]
+
+    @cached_property
+    def temp_c(self) -> Floats:
+        """The estimate, which stops at the edge where the thermostat would have switched."""
+        estimator = self.estimator
+        travel_c = np.minimum(self.travel_c, np.maximum(estimator.rooms.outlook.edge_c, 0))
+        temp_c = estimator.rooms.thermal.state[:, TEMP] + self.sign * travel_c
+        return np.where(estimator.rooms.thermal.started, temp_c, estimator.rooms.sensors.last_c)
+
+    @cached_property
+    def on(self) -> Floats:
+        """The run state last heard; for a unit that has gone quiet, its duty."""
+        return np.where(self.unwatched, self.duty * self.heard, self.running)
+
+    @cached_property
+    def baseline_kw(self) -> float:
+        return float(self.kw @ (self.duty * self.present))
+
+    @cached_property
+    def stored_kwh(self) -> Floats:
+        """Cooling stored beyond the centre of each band; zero for units that take no part."""
+        beyond_c = np.where(self.included, self.temp_c - self.estimator.rooms.thermal.centre_c, 0)
+        return COOLING * beyond_c * self.kwh_per_c
+
+    @cached_property
+    def kwh_per_c(self) -> Floats:
+        return self.kw / self.cools_c_per_h
+
+    def sample(self, most: int) -> tuple[Ints, Floats]:
+        """An even sample of the units that take part, and the power that each stands for."""
+        everyone = np.flatnonzero(self.included)
+        part = everyone[:: 1 + len(everyone) // most]
+        return part, self.kw[part] * len(everyone) / max(len(part), 1)
+
+    def own_switch(self, within_s: float) -> Floats:
+        """The chance that each thermostat has switched unheard, or will within this long."""
+        outlook, chance = self.estimator.rooms.outlook, np.zeros(len(self.units))
+        then_c = self.edge_c - self.speed_c_per_s * within_s
+        near = np.flatnonzero((then_c < 3 * outlook.edge_sd_c) & self.included)
+        sd_c = outlook.edge_sd_c[near] + 0.002
+        distance = np.array([outlook.edge_c[near], self.edge_c[near], then_c[near]]) / sd_c
+        at_reading, now, then = 1 / (1 + np.exp(np.clip(-1.7 * distance, -30, 30)))  # not there yet
+        blind = self.units.polled[near] | (
+            self.estimator.blind_s[near] > self.estimator.runs.heard_s[near]
+        )
+        unheard = np.where(blind, 1, self.estimator.in_flight.delivery.loss)
+        unheard *= np.maximum(at_reading - now, 0)
+        chance[near] = (unheard + np.maximum(now - then, 0)) / (unheard + now)
+        return chance
+
+    def expected_on(self, switches: Floats) -> Floats:
+        """The chance that each unit runs, given the chance that it leaves its present state."""
+        on = self.running + self.sign * -COOLING * switches
+        return np.where(self.unwatched, self.duty * self.present, on)

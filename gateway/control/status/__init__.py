@@ -1,0 +1,1 @@
+"""What the gateway reports: the status, its headroom and its batteries."""

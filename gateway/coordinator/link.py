@@ -1,0 +1,162 @@
+"""The coordinator on MQTT: an operator to its gateways, and a gateway to its operator."""
+
+import asyncio
+import json
+import logging
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+from gateway.config.coordinator import CoordinatorConfig
+from gateway.control.dispatch.request import Dispatch
+from gateway.coordinator.cycle import Coordinator
+from gateway.coordinator.messages import LARGEST_STATUS_BYTES, Baselines, SiteStatus
+from gateway.net.clock import Clock
+from gateway.net.mqtt import Mqtt, new_client_id
+from gateway.net.rejects import Rejects
+from gateway.net.session import Cap
+from gateway.net.stalls import Stalls
+from gateway.upstream.messages import LARGEST_BYTES, Health, Topics
+from gateway.upstream.mqtt import decode, operator_handler
+
+JITTER_REAL_S = 0.25  # of a busy machine, which an accelerated clock must not take for silence
+REMEMBER_S = 60.0
+RECALLS, RECALL_REAL_S = 8, 2.5  # together, longer than a broker's election
+AMBIENT_KEEPS_S = 3600.0
+
+log = logging.getLogger(__name__)
+
+
+class Link:
+    """Run `gateways`, `upstream`, `stalls` and `remember`. `wake` asks for a cycle at once."""
+
+    def __init__(self, config: CoordinatorConfig, wake: Callable[[], None]) -> None:
+        name, control = config.name, config.control
+        self.clock, self.rejects, self._wake = Clock(config.clock.speed), Rejects(), wake
+        self.coordinator = Coordinator(
+            name,
+            {site.name: site.limit_kw or math.inf for site in config.gateways},
+            control.period_s,
+            control.silent_s + JITTER_REAL_S * config.clock.speed,
+        )
+        self._own, self._baselines_topic = Topics.of(name), f"thermogate/{name}/baselines"
+        self._topics = {site.name: Topics.of(site.name) for site in config.gateways}
+        self._senders = {t: n for n, of in self._topics.items() for t in (of.status, of.online)}
+        self._ambient_c: float | None = None
+        self._ambient_s = self._remembered_s = -math.inf
+        self._problems: list[str] = []
+        self.stalls = Stalls()
+        status_cap = Cap(LARGEST_STATUS_BYTES, self.rejects.oversized)
+        self.gateways = Mqtt(
+            config.mqtt,
+            new_client_id("gateways"),
+            self._hear,
+            [self._baselines_topic, *self._senders],
+            on_connect=lambda: self.coordinator.listen(self.clock.now_s()),
+            cap=status_cap,
+        )
+        self.upstream = Mqtt(
+            config.upstream or config.mqtt,
+            new_client_id("coordinator"),
+            operator_handler(self._own, self.rejects, self._dispatch, self._set_ambient),
+            [self._own.dispatch, self._own.ambient],
+            online_topic=self._own.online,
+            cap=Cap(LARGEST_BYTES, self.rejects.oversized),
+        )
+        # A clustered broker that cannot store a retained message may stall or drop its sender.
+        self._memory = Mqtt(
+            config.mqtt,
+            new_client_id("memory"),
+            self._hear,
+            [self._baselines_topic],
+            cap=status_cap,
+        )
+        self._recalling = True
+
+    async def remember(self) -> None:
+        """Until cancelled. During an election a broker leaves out retained messages without a word,
+        so ask again for the old baselines before they are overwritten."""
+        for _ in range(RECALLS):
+            if self._recalling:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._memory.run(), RECALL_REAL_S)
+        self._recalling = False
+        await self._memory.run()
+
+    def cycle(self) -> None:
+        if orders := self.coordinator.step(self.clock.now_s()):
+            for name, target_kw in orders.targets_kw.items():
+                payload = json.dumps({"target_kw": target_kw, "valid_s": orders.valid_s})
+                self.gateways.publish(self._topics[name].dispatch, payload)
+
+    def report(self, cycles: int, missed: int, spent_real_s: float) -> None:
+        coordinator, now_s = self.coordinator, self.clock.now_s()
+        problems = coordinator.problems()
+        links = {"upstream": self.upstream, "gateways": self.gateways}
+        health = Health(
+            links={name: link.up.is_set() for name, link in links.items()},
+            messages=self.gateways.received,
+            rejected=dict(self.rejects.counts),
+            cycle_ms=round(1000 * spent_real_s, 3),
+            cycles=cycles,
+            cycles_missed=missed,
+            overloaded=False,
+            problems=problems,
+        )
+        for name, link in links.items():
+            if problem := link.refusal if link.up.is_set() else link.problem:
+                health.problems.append(f"{name}: {problem}")
+        if self.gateways.behind_s * self.clock.speed > coordinator.sites.silent_s:
+            health.problems.append("statuses arrive faster than they are read")
+        status = coordinator.status(self.clock.unix(), health)
+        status = status.model_copy(update={"ambient_c": self._ambient_c})
+        self.upstream.publish(self._own.status, status.model_dump_json())
+        if coordinator.baseline_kw is None:
+            return
+        changed, self._problems = problems != self._problems, problems
+        if changed:
+            log.warning("%s", "; ".join(problems) or "every gateway reports again")
+        self._recalling &= not coordinator.sites.known.all()
+        if not self._recalling and (changed or now_s - self._remembered_s >= REMEMBER_S):
+            payload = coordinator.sites.baselines(now_s, self.clock.unix()).model_dump_json()
+            if self._memory.publish(self._baselines_topic, payload, retain=True):
+                self._remembered_s = now_s
+
+    def _dispatch(self, dispatch: Dispatch) -> None:
+        """One that has lapsed in the socket still ends the one before it, as it would have."""
+        sent_s = self.stalls.sent_s(self.clock, dispatch.valid_s, self.rejects, self._own.dispatch)
+        self.coordinator.dispatch(dispatch, sent_s)
+        self._wake()
+
+    def _set_ambient(self, ambient_c: float) -> None:
+        self._ambient_c, self._ambient_s = ambient_c, self.clock.now_s()
+        for name in self._topics:
+            self._pass_ambient(name)
+
+    def _pass_ambient(self, name: str) -> None:
+        if self.clock.now_s() - self._ambient_s < AMBIENT_KEEPS_S:
+            payload = json.dumps({"temp_c": self._ambient_c})
+            self.gateways.publish(self._topics[name].ambient, payload)
+
+    def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
+        coordinator, rejects, name = self.coordinator, self.rejects, self._senders.get(topic)
+        if name is None:
+            stored = retained and payload
+            if stored and (old := decode(Baselines, topic, payload, rejects, LARGEST_STATUS_BYTES)):
+                age_s = max(self.clock.unix() - old.ts, 0) * self.clock.speed
+                coordinator.sites.recall(old, self.clock.now_s() - age_s)
+                self._recalling = False
+        elif topic == self._topics[name].online:
+            if payload.strip() == b"true":
+                coordinator.expect(name)
+                self._pass_ambient(name)
+            elif payload.strip() == b"false":
+                coordinator.lose(name)
+            elif payload:
+                rejects.note("malformed", topic, "is neither true nor false")
+        elif retained:
+            rejects.note("retained", topic, "a retained status is of unknown age")
+        else:
+            status = decode(SiteStatus, topic, payload, rejects, LARGEST_STATUS_BYTES)
+            if status and not coordinator.hear(name, status, self.clock.now_s()):
+                rejects.note("ring", topic, "that coordinator has this one under it")

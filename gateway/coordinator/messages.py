@@ -1,0 +1,106 @@
+"""What a coordinator reads of a gateway's status, and what it adds to its own."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from gateway.control.dispatch.request import LARGEST_KW
+from gateway.upstream.messages import Status
+
+LARGEST_STATUS_BYTES = 1_000_000
+
+Amount = Annotated[float, Field(ge=-LARGEST_KW, le=LARGEST_KW)]
+Count = Annotated[int, Field(ge=0, le=10**9)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class SiteBattery(_Part):
+    capacity_kwh: Amount | None = None
+    n_minus_kw: Amount | None = None
+    n_plus_kw: Amount | None = None
+    alpha_per_h: Amount | None = None
+
+
+class SiteBatteries(_Part):
+    sufficient: SiteBattery | None = None
+    necessary: SiteBattery | None = None
+
+
+class SiteHold(_Part):
+    duration_s: float
+    more_kw: Amount
+    less_kw: Amount
+
+
+class SiteHeadroom(_Part):
+    more_kw: Amount | None = None
+    less_kw: Amount | None = None
+    mu_plus_kw: Amount | None = None
+    mu_minus_kw: Amount | None = None
+    hold: tuple[SiteHold, ...] = ()
+
+
+class SiteUnits(_Part):
+    total: Count | None = None
+    available_on: Count | None = None
+    locked_on: Count | None = None
+    available_off: Count | None = None
+    locked_off: Count | None = None
+
+
+class SiteStatus(_Part):
+    """A status from any implementation: whatever is null or absent counts as not known."""
+
+    mode: str | None = None
+    power_kw: Amount | None
+    power_source: str | None = None
+    baseline_kw: Amount | None
+    soc: Amount | None = None
+    energy_kwh: Amount | None = None
+    left_alone_kw: tuple[Amount, ...] | None = None
+    battery: SiteBatteries | None = None
+    headroom: SiteHeadroom | None = None
+    units: SiteUnits | None = None
+    silent_kw: Amount | None = None
+    coordinators: tuple[Annotated[str, Field(max_length=64)], ...] = ()
+
+
+class SiteCounts(_Part):
+    """Every gateway is in exactly one of the four groups."""
+
+    total: int
+    steered: int = Field(description="Reporting, and given a share.")
+    passive: int = Field(description="Reporting, but observing, suspended or with no unit to use.")
+    silent: int = Field(description="Not reporting, so its power is an estimate.")
+    uncounted: int = Field(description="In no total: never heard, or waiting for a new baseline.")
+
+
+class CoordinatorStatus(Status):
+    """A gateway's status, and how many gateways stand behind it."""
+
+    gateways: SiteCounts
+    silent_kw: float = Field(description="The part of `power_kw` that is assumed, not reported.")
+    coordinators: list[str] = Field(description="This one and those under it, to detect a ring.")
+
+
+class LastSeen(_Part):
+    baseline_kw: Amount
+    units: int = Field(ge=0, le=10**10)
+    age_s: float = Field(default=1e9, ge=0, description="Of its last status, at `ts`.")
+    above_kw: float = Field(default=0, ge=-2e9, le=2e9, description="Its power over its baseline.")
+    energy_kwh: Amount = 0
+    cycle_s: float = Field(default=0, ge=0, description="Of a typical unit; 0 if not known.")
+    swing_kw: tuple[Annotated[float, Field(ge=-2e9, le=2e9)], ...] = Field(
+        default=(), description="The gateway's last `left_alone_kw`, less its baseline."
+    )
+
+
+class Baselines(_Part):
+    """Retained on the broker: all that a restart cannot learn from a gateway that is silent."""
+
+    version: Literal[1] = 1
+    ts: float = Field(default=0, description="Real Unix seconds.")
+    gateways: dict[str, LastSeen]

@@ -1,0 +1,157 @@
+"""Sifts what bought devices say, keeps an age for each field, and polls for what grows old."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from gateway.devices.device import Device
+from gateway.devices.profiles.values import Said
+from gateway.devices.transports.routing import Links
+from gateway.model.arrays import Bools
+
+SAMPLES = ("temp_c", "running", "power_kw")  # true of one moment, unlike settings
+AGED = ("temp_c", "running", "relay", "setpoint_c")
+REPLAY_S = 20.0  # a bridge that has restarted sends its cache for about this long
+METER_LAG_S = 10.0  # a power reading may still show the load after its relay has opened
+CATCH_UP = 2.0  # after a start or an outage, polls come at most this many times as fast as usual
+FEW_POLLS = 4  # but a cycle may always send these
+PROMPT_S = 12.0
+
+
+class Freshness:
+    """The arrays have a row for each of the devices, in their order."""
+
+    def __init__(self, devices: Collection[Device], links: Links, now_s: float) -> None:
+        self._links, self._began_s = links, now_s
+        self._unit = np.array([device.unit for device in devices], dtype=np.intp)
+        self._row = {device.unit: row for row, device in enumerate(devices)}
+        self._heard_s = np.full((len(AGED), len(devices)), -np.inf)
+        self._columns = [(name, row.data) for name, row in zip(AGED, self._heard_s, strict=True)]
+        self._poll_s = np.full(len(devices), np.inf)
+        self._due_s = np.full(len(devices), now_s)
+        for row, device in enumerate(devices):
+            topics, method = device.profile.mqtt, device.profile.actuate.method
+            if topics and topics.poll:
+                self._poll_s[row] = topics.poll_s
+            needed = True, True, method in ("interrupt", "relay"), method == "setpoint"
+            self._heard_s[np.logical_not(needed), row] = np.inf
+        # A cache hides the age of its fields, so it is asked in turn whatever it says.
+        cached = np.array([device.cached for device in devices], dtype=bool)
+        phase = np.arange(1, len(devices) + 1) / len(devices)
+        self._turn_s = np.where(cached, now_s + phase * self._poll_s, np.inf)
+        self._usual_per_s, self._polled_s = float(np.sum(1 / self._poll_s)), now_s
+
+    def sift(self, device: Device, at_s: float, said: Said, retained: bool) -> None:
+        """Change `said` into what is news about the room and the compressor."""
+        if (bridge := said.pop("bridge", None)) == 0:
+            said["online"] = 0.0
+        elif bridge and not retained:
+            device.echo_until_s = at_s + REPLAY_S
+        if retained:
+            keep_settings(said)
+        if "setpoint_c" in said:
+            device.fahrenheit, device.high = "fahrenheit" in said, "high" in said
+        said.pop("fahrenheit", None)
+        said.pop("high", None)
+        device.heat_setpoint_c = said.pop("heat_setpoint_c", device.heat_setpoint_c)
+        if retained:
+            return
+        if device.cached:
+            _drop_repeats(device, at_s, said)
+        _infer_running(device, at_s, said)
+        row = self._row[device.unit]
+        for name, heard_s in self._columns:
+            if name in said and heard_s[row] < at_s:
+                heard_s[row] = at_s  # type: ignore[call-overload]
+        said.pop("relay", None)
+        if "running" in said:
+            _see_running(device, at_s, said)
+
+    def poll(self, now_s: float, stale_s: float) -> None:
+        """Ask for what is older than its profile allows, and never in a burst."""
+        most = FEW_POLLS + int(CATCH_UP * self._usual_per_s * min(now_s - self._polled_s, 10))
+        self._polled_s, age_s = now_s, now_s - self._heard_s.min(axis=0)
+        old = (age_s > self._poll_s) & (now_s >= self._due_s)
+        rows = np.flatnonzero(old | (now_s >= self._turn_s))
+        for row in rows[np.argsort(self._due_s[rows], kind="stable")[:most]]:
+            if self._links.up(unit := int(self._unit[row])):
+                self._links.ask(unit, now_s)
+                poll_s, turn_s = self._poll_s[row], self._turn_s[row]
+                silent = min(age_s[row], now_s - self._began_s) > stale_s
+                self._due_s[row] = now_s + poll_s / (1 if silent else 4)
+                if now_s >= turn_s:
+                    self._turn_s[row] = now_s + poll_s - (now_s - turn_s) % poll_s
+
+    def heard(self, size: int) -> Bools:
+        """The units that have ever told their run state."""
+        return self._among(self._heard_s[1] > -np.inf, size)
+
+    def lacks_feedback(self, now_s: float, stale_s: float, size: int) -> Bools:
+        """The units that tell their temperature, and not whether they run."""
+        temp, running = self._heard_s[:2] > now_s - stale_s
+        waited = now_s > self._began_s + stale_s
+        return self._among(temp & ~running & waited, size)
+
+    def _among(self, rows: Bools, size: int) -> Bools:
+        units = np.zeros(size, dtype=bool)
+        units[self._unit[rows & (self._unit < size)]] = True
+        return units
+
+
+def keep_settings(said: Said) -> None:
+    """Of a retained message. Settings that come bundled with an old sample are as old as it is."""
+    sampled = any(name in said for name in (*SAMPLES, "relay", "meter_kw"))
+    for name in list(said):
+        if name != "online" and (sampled or name in ("since_s", "seq", "stamp_s")):
+            del said[name]
+
+
+def _drop_repeats(device: Device, at_s: float, said: Said) -> None:
+    """A message that something else has set off says nothing new about an unchanged sample."""
+    last, device.last = device.last, device.last | said
+    set_off = at_s < device.echo_until_s
+    for name in ("setpoint_c", "running", "cooling"):
+        set_off |= name in last and device.last[name] != last[name]
+    if set_off:
+        for name in SAMPLES:
+            if name in said and said[name] == last.get(name):
+                del said[name]
+
+
+def _infer_running(device: Device, at_s: float, said: Said) -> None:
+    """A closed relay in series with a thermostat proves nothing. Power does."""
+    if "relay" in said:
+        if device.relay == 1 and not said["relay"]:
+            device.opened_s = at_s
+        device.relay, device.relay_s = said["relay"], at_s
+    if "running" in said:
+        if said.get("relay") == 0:
+            said["running"] = 0.0
+    elif device.profile.actuate.method == "relay" and "relay" in said:
+        said["running"] = said["relay"]
+    elif device.profile.actuate.method == "relay":
+        if "power_kw" in said and not (device.relay == 1 and at_s - device.relay_s < 60):
+            del said["power_kw"]  # alone, the estimator would take it for the run state
+        elif "power_kw" in said:
+            said["running"] = 1.0
+    elif said.get("relay") == 0:
+        said["running"] = 0.0
+    elif "power_kw" in said:
+        lagging = device.relay == 0 and at_s - device.opened_s < METER_LAG_S
+        said["running"] = float(said["power_kw"] > device.running_above_kw and not lagging)
+
+
+def _see_running(device: Device, at_s: float, said: Said) -> None:
+    waited_s = at_s - device.commanded_s
+    if said["running"] != device.running:
+        # The estimator would date a polled switch halfway back to the last reading that it saw.
+        looked_s = at_s - max(device.running_s, device.commanded_s)
+        if device.profile.actuate.settle_s and waited_s < np.inf and looked_s < PROMPT_S:
+            said.setdefault("since_s", 0.0)
+        device.running, device.switched_s, device.commanded_s = said["running"], at_s, -np.inf
+    elif waited_s < device.profile.actuate.settle_s:
+        del said["running"]  # it is too early to take this for a refusal
+        said.pop("power_kw", None)
+    else:
+        device.commanded_s = -np.inf
+    device.running_s = at_s

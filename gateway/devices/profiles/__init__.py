@@ -1,0 +1,1 @@
+"""The format of a profile, and one data file for each kind of device."""

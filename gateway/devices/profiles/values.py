@@ -1,0 +1,105 @@
+"""Turns one raw value into °C, kW, seconds or a flag, or refuses it."""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+from gateway.devices.profiles.schema import Quantity, Value
+
+Said = dict[str, float]  # by the field names of `Readings`, and a few that only this package uses
+Hear = Callable[[int, float, Said, bool], None]  # unit, time of arrival, values, retained
+
+# For each quantity: its name once decoded, and the range outside which a message is malformed.
+NUMBERS: dict[str, tuple[str, float, float]] = {
+    "temp": ("temp_c", -130.0, 200.0),
+    "setpoint": ("setpoint_c", -40.0, 50.0),
+    "setpoint_high": ("setpoint_c", -40.0, 50.0),
+    "heat_setpoint": ("heat_setpoint_c", -40.0, 50.0),
+    "power": ("power_kw", 0.0, 500.0),
+    "since": ("since_s", 0.0, 1e10),
+    "seq": ("seq", 0.0, 2.0**64),
+    "stamp": ("stamp_s", 0.0, 1e11),
+    "meter": ("meter_kw", -1e7, 1e7),
+}
+BLANKS = frozenset(("", "unavailable", "unknown", "none", "null", "nan", "-nan"))
+NOISE_KW = 0.02  # an idle power meter may read this far below zero
+WARMEST_C = 45.0  # with `unit = "auto"`, anything higher is °F
+
+
+class Malformed(ValueError):
+    """A message that must change nothing."""
+
+
+class Converter:
+    """One quantity of one profile."""
+
+    def __init__(self, quantity: Quantity, spec: Value) -> None:
+        self.quantity, self._spec = quantity, spec
+        self.flag = quantity not in NUMBERS
+        name = "cooling" if quantity == "mode" else quantity
+        self.name, self.low, self.high = NUMBERS.get(quantity, (name, 0.0, 1.0))
+        self.words = {_word(w): 0.0 for w in spec.no} | {_word(w): 1.0 for w in spec.yes}
+        self._per = 1 / spec.scale  # 2340 / 100 is 23.4, and 2340 * 0.01 is not
+        self._degrees = self.name.endswith("_c")
+        # Whether a number in range is the answer as it stands.
+        marked = any(self.low <= marker <= self.high for marker in spec.invalid)
+        self.plain = not (self.flag or marked or quantity == "setpoint_high")
+        self.plain &= spec.scale == 1 and spec.unit == "C"
+
+    def put(self, raw: Any, said: Said, fahrenheit: bool | None = None) -> bool:
+        """Add the value to `said`. False if it is blank: the device has none just now."""
+        if isinstance(raw, dict | list):
+            raise Malformed(f"{self.quantity} is not a single value")
+        word = _word(raw) if self.flag or raw is None or isinstance(raw, str) else None
+        if word in self.words:
+            said[self.name] = self.words[word]
+            return True
+        if word in BLANKS:
+            return False
+        if self.flag and self.words:
+            if not (self._spec.yes and self._spec.no):  # one list, so all else is the opposite
+                said[self.name] = float(not self._spec.yes)
+                return True
+            if self.quantity == "mode" and isinstance(raw, str):
+                return False  # makers invent modes, and the rest of the message is good
+            raise Malformed(f"{self.quantity} has the unknown value {str(raw)[:40]!r}")
+        try:
+            if isinstance(raw, bool) and not self.flag:
+                raise ValueError
+            number = float(raw)
+        except (ValueError, TypeError, OverflowError):
+            raise Malformed(f"{self.quantity} is not a number") from None
+        if number != number:
+            return False
+        if number in self._spec.invalid:
+            return self.put_marker(said)
+        self.put_number(number, said, fahrenheit)
+        return True
+
+    def put_marker(self, said: Said) -> bool:
+        """The device says that the value is invalid. For a temperature, that is news."""
+        if self.quantity == "temp":
+            said["temp_c"] = inf
+        return self.quantity == "temp"
+
+    def put_number(self, number: float, said: Said, fahrenheit: bool | None) -> None:
+        number = float(number != 0) if self.flag else number / self._per
+        if self._degrees:
+            if fahrenheit is None:
+                unit = self._spec.unit
+                fahrenheit = unit == "F" or (unit == "auto" and number > WARMEST_C)
+            number = (number - 32) / 1.8 if fahrenheit else number
+        elif self.quantity == "power" and -NOISE_KW < number < 0:
+            number = 0.0
+        if not self.low <= number <= self.high:
+            raise Malformed(f"{self.quantity} is out of range")
+        said[self.name] = number
+        if self.name == "setpoint_c":  # it must be written as it was read
+            if fahrenheit:
+                said["fahrenheit"] = 1.0
+            if self.quantity == "setpoint_high":
+                said["high"] = 1.0
+
+
+def _word(raw: Any) -> str:
+    return str(int(raw) if isinstance(raw, float) and raw.is_integer() else raw).strip().lower()

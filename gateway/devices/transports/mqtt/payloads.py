@@ -1,0 +1,139 @@
+"""Decodes MQTT payloads as a profile describes them."""
+
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from math import inf
+from string import Template
+from typing import Any
+
+from pydantic_core import from_json
+
+from gateway.devices.profiles.schema import Item, Message, Quantity
+from gateway.devices.profiles.templates import compile_template
+from gateway.devices.profiles.values import Converter, Malformed, Said
+
+ABSENT: Any = object()
+
+
+class Decoder:
+    """One kind of message. `blank` names a value that the last message lacked, if any."""
+
+    def __init__(self, message: Message, options: Mapping[str, str]) -> None:
+        self.blank: str | None = None
+        self._mixed = message.mixed
+        self._within = [_steps(path, options) for path in message.within]
+        self._items = [_Item(name, item, options) for name, item in message.values.items()]
+        self._required = [item.converter for item in self._items if item.required]
+        # Most values sit under one top-level key, and need only a look at their type and range.
+        self._keyed = {item.key: item.shortcut() for item in self._items if item.key}
+        self._others = [item for item in self._items if not item.key]
+        if len(self._keyed) + len(self._others) < len(self._items):
+            self._keyed, self._others = {}, self._items
+        self._bare = any(item.bare for item in self._items)
+
+    def __call__(self, payload: bytes) -> Said:
+        """Raises Malformed."""
+        try:
+            document = from_json(payload, allow_inf_nan=False)
+        except ValueError:
+            document = self._text(payload)
+        said: Said = {}
+        self.blank = None
+        if type(document) is dict:
+            for steps in self._within:
+                if type(inner := _find(document, steps, {})) is dict:
+                    document = inner
+            keyed = self._keyed
+            for key, raw in document.items():
+                if key in keyed:
+                    name, low, high, words, converter = keyed[key]
+                    kind = type(raw)
+                    if (kind is float or kind is int) and low <= raw <= high:
+                        said[name] = raw
+                    elif kind is str and raw in words:
+                        said[name] = words[raw]
+                    elif not converter.put(raw, said):
+                        self.blank = converter.quantity
+        elif not self._bare and payload:
+            raise Malformed("is not a JSON object")
+        for item in self._others:
+            raw = item.find(document, payload)
+            if raw is not ABSENT and not item.converter.put(raw, said, item.fahrenheit(document)):
+                self.blank = item.converter.quantity
+        for converter in self._required:
+            if converter.name not in said:
+                self.blank = converter.quantity
+                return {}
+        if not said and not self._mixed:
+            self.blank = self.blank or self._items[0].converter.quantity
+        return said
+
+    def _text(self, payload: bytes) -> str:
+        if payload.lstrip()[:1] in (b"{", b"["):
+            raise Malformed("is not valid JSON, or is nested too deeply")
+        try:
+            return payload.decode()
+        except UnicodeDecodeError:
+            raise Malformed("is not UTF-8") from None
+
+
+class _Item:
+    """Where one value is in a payload."""
+
+    def __init__(self, quantity: Quantity, spec: Item, options: Mapping[str, str]) -> None:
+        self.converter, self.required = Converter(quantity, spec), spec.required
+        self._paths = [_steps(path, options) for path in spec.path]
+        where = {key: Template(text).substitute(options) for key, text in spec.where.items()}
+        self._where = {key: text.lower() for key, text in where.items() if text}
+        self._template = compile_template(spec.template) if spec.template else None
+        self._unit_path = _steps(spec.unit_path, {}) if spec.unit_path else None
+        self.bare = () in self._paths
+        first, *rest = self._paths or [()]
+        simple = not (rest or self._where or self._template or self._unit_path)
+        self.key = first[0] if simple and len(first) == 1 and "*" not in first[0] else None
+
+    def shortcut(self) -> tuple[str, float, float, dict[str, float], Converter]:
+        converter = self.converter
+        low = converter.low if converter.plain else inf
+        return converter.name, low, converter.high, converter.words, converter
+
+    def find(self, document: Any, payload: bytes) -> Any:
+        if self._template:
+            if not payload or document in ("None", None):
+                return None
+            try:
+                return self._template(payload.decode(errors="replace"), document)
+            except ValueError as error:
+                raise Malformed(str(error)) from None
+        for steps in self._paths:
+            raw = _find(document, steps, self._where)
+            if isinstance(raw, dict | list) and len(self._paths) > 1:
+                continue  # another path leads into it
+            if raw is not ABSENT:
+                return raw
+        return ABSENT
+
+    def fahrenheit(self, document: Any) -> bool | None:
+        unit = _find(document, self._unit_path, {}) if self._unit_path else None
+        return unit.upper().endswith("F") if isinstance(unit, str) and unit else None
+
+
+def _steps(path: str, options: Mapping[str, str]) -> tuple[str, ...]:
+    return tuple(Template(path).substitute(options).split(".")) if path else ()
+
+
+def _find(node: Any, steps: tuple[str, ...], where: Mapping[str, str]) -> Any:
+    """Follow keys, list indices and `*` patterns. The last object must have the values `where`."""
+    if not steps:
+        return node
+    step, rest = steps[0], steps[1:]
+    if isinstance(node, list) and step.isdecimal() and int(step) < len(node):
+        return _find(node[int(step)], rest, where)
+    if not isinstance(node, dict):
+        return ABSENT
+    if not rest and any(str(node.get(key)).lower() != text for key, text in where.items()):
+        return ABSENT
+    for key in [key for key in node if fnmatchcase(key, step)] if "*" in step else [step]:
+        if key in node and (found := _find(node[key], rest, where)) is not ABSENT:
+            return found
+    return ABSENT

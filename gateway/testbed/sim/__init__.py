@@ -1,0 +1,1 @@
+"""The gateway and the emulator, joined in virtual time."""

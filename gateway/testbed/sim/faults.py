@@ -1,0 +1,141 @@
+"""Crashes, outages, garbage and broken units, in virtual time."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from gateway.config.section import Section
+from gateway.control import memory
+from gateway.control.cycle import Controller
+from gateway.control.dispatch.request import Dispatch
+from gateway.control.readings import FIELDS, Inbox, Readings
+from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.profiles.values import Malformed
+from gateway.devices.transports.mqtt.payloads import Decoder
+from gateway.live.checkpoints import PARTS
+from gateway.net.rejects import Rejects
+from gateway.testbed.sim.loop import Loop
+from gateway.upstream.messages import Topics
+from gateway.upstream.mqtt import operator_handler
+
+_JUNK = (b"", b"\xff\xfe\x00", b"null", b"[]", b'"on"', b"{", b"[" * 3000, b" " * 5000 + b"{}")
+_WILD: tuple[object, ...] = (
+    None,
+    "nan",
+    "unavailable",
+    [],
+    {},
+    True,
+    float("nan"),
+    float("inf"),
+    1e308,
+    -1e308,
+)
+
+
+class Fault(Section):
+    """Times count from the start of the run, which is `watch_s` before the signal starts."""
+
+    kind: Literal[
+        "crash", "journal_lost", "outage", "garbage", "deaf", "silent", "frozen", "no_cooling"
+    ]
+    at_s: float = Field(default=0.0, ge=0, description="When it first begins.")
+    for_s: float = Field(default=60.0, gt=0, description="How long it lasts.")
+    every_s: float | None = Field(default=None, gt=0, description="How often it comes back.")
+    share: float = Field(default=0.1, gt=0, le=1, description="Of the units, for a unit's fault.")
+
+    def active(self, now_s: float) -> bool:
+        since_s = now_s - self.at_s
+        return since_s >= 0 and since_s % (self.every_s or np.inf) < self.for_s
+
+
+class FaultyLoop(Loop):
+    """A crashed gateway comes back with what the live one would have saved by then."""
+
+    def __init__(self, loop: Loop, faults: Sequence[Fault], seed: int) -> None:
+        super().__init__(loop.plant, loop.units, loop.controller.settings, loop.chooser)
+        self.rejects = Rejects(quiet=True)
+        self._rng = np.random.default_rng([seed, 4])
+        size = len(self.units)
+        self._faults = [(f, self._rng.permutation(size) < f.share * size) for f in faults]
+        self._active: set[str] = set()
+        self._saved: dict[str, tuple[float, memory.Arrays]] = {}
+        self._topics = Topics.of("simulated")
+        native = Catalog()["native-mqtt"].mqtt
+        assert native
+        self._decode = Decoder(native.read["state"], {})
+
+    def think(self, readings: Readings, dispatch: Dispatch | None) -> None:
+        was_down = self._active & {"crash", "journal_lost"}
+        self._apply_faults()
+        if "journal_lost" in self._active:
+            self._saved.clear()
+        if self._active & {"crash", "journal_lost"}:
+            return
+        if was_down:
+            self._restart()
+        outage = "outage" in self._active
+        self.controller.exclusions["no_link"] = np.full(len(self.units), outage)
+        if outage or was_down:
+            readings, dispatch = readings.take(slice(0)), None
+        elif "garbage" in self._active:
+            readings = self._with_garbage(readings)
+        super().think(readings, dispatch)
+        for part, (names, every_s) in PARTS.items():
+            if self.time_s >= self._saved.get(part, (-np.inf,))[0] + every_s:
+                arrays = memory.copy_units(self.controller, names, slice(None))
+                self._saved[part] = self.time_s, {**arrays, **memory.copy_shared(self.controller)}
+
+    def _apply_faults(self) -> None:
+        active = [(fault, hit) for fault, hit in self._faults if fault.active(self.time_s)]
+        self._active = {fault.kind for fault, _ in active}
+        faults, nobody = self.plant.faults, np.zeros(len(self.units), dtype=bool)
+        deaf, silent, frozen, broken = (
+            np.logical_or.reduce([nobody, *(hit for fault, hit in active if fault.kind == kind)])
+            for kind in ("deaf", "silent", "frozen", "no_cooling")
+        )
+        faults.deaf[:], faults.silent[:], faults.no_cooling[:] = deaf, silent, broken
+        stuck_c = np.where(np.isnan(faults.stuck_c), self.plant.houses.sensed_c, faults.stuck_c)
+        faults.stuck_c[:] = np.where(frozen, stuck_c.round(1), np.nan)
+
+    def _restart(self) -> None:
+        old = self.controller
+        self.controller = Controller(
+            self.units, old.settings, self.time_s, old.estimator.ambient_c, chooser=self.chooser
+        )
+        self.controller.exclusions = old.exclusions
+        for part, (_, arrays) in self._saved.items():
+            memory.restore_units(self.controller, np.arange(len(self.units)), arrays)
+            if part == "learned":
+                memory.restore_shared(self.controller, arrays)
+        memory.distrust(self.controller, self.time_s)
+
+    def _with_garbage(self, readings: Readings) -> Readings:
+        """Junk goes through the live gateway's decoders. Whatever they let pass is taken in."""
+        controller, now_s, inbox = self.controller, self.time_s, Inbox(len(self.units))
+        for unit, at_s, *values in zip(*(c.tolist() for c in vars(readings).values()), strict=True):
+            inbox.put(unit, at_s, dict(zip(FIELDS[1:], values, strict=True)))
+        handle = operator_handler(
+            self._topics,
+            self.rejects,
+            lambda dispatch: controller.dispatch(dispatch, now_s),
+            controller.estimator.set_ambient,
+        )
+        handle(self._topics.dispatch, self._spoil({"signal": 1, "capacity_kw": 100}), False)
+        handle(self._topics.ambient, self._spoil({"temp_c": 30}), False)
+        unit = int(self._rng.integers(len(self.units)))
+        state = {"temp_c": 85.0, "compressor": "on" if self._rng.random() < 0.5 else "off"}
+        with suppress(Malformed):
+            if said := self._decode(self._spoil(state | {"since_s": 9000, "power_kw": 0})):
+                inbox.put(unit, now_s, said)
+        return inbox.freeze()
+
+    def _spoil(self, message: Mapping[str, object]) -> bytes:
+        if self._rng.random() < 0.3:
+            return _JUNK[self._rng.integers(len(_JUNK))]
+        key = list(message)[self._rng.integers(len(message))]
+        return json.dumps({**message, key: _WILD[self._rng.integers(len(_WILD))]}).encode()

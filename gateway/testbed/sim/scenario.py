@@ -1,0 +1,185 @@
+"""A scenario file: a fleet, a signal, faults, and the thresholds that the run must meet."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from firmware_sim.conditions import CONDITIONS, Condition
+from firmware_sim.plant import HouseModel
+from gateway.config.reader import problems, read_toml
+from gateway.config.section import ConfigPath, Section
+from gateway.control.dispatch.view import Chooser
+from gateway.control.settings import Settings
+from gateway.errors import InputError
+from gateway.files.roster import read_roster
+from gateway.files.signal import Signal, read_signal, synthetic_signal
+from gateway.files.weather import read_weather
+from gateway.testbed.scorecard import Run
+from gateway.testbed.sim.faults import Fault, FaultyLoop
+from gateway.testbed.sim.loop import Loop
+from gateway.testbed.sim.simulate import WATCH_S, DispatchForm, build_loop, follow
+
+ConditionName = Literal["paper", "field", "harsh"]
+DEFAULT_MINUTES = 30.0
+
+
+class Changes(Section):
+    """Departures from the named condition."""
+
+    delay_s: float | None = Field(default=None, ge=0, le=600, description="Of commands.")
+    jitter_s: float | None = Field(default=None, ge=0, le=600, description="Of that delay.")
+    loss: float | None = Field(default=None, ge=0, le=1, description="In each direction.")
+    duplicates: float | None = Field(default=None, ge=0, le=1, description="In each direction.")
+    report_s: float | None = Field(default=None, ge=1, description="Time between reports.")
+    sensor_step_c: float | None = Field(default=None, ge=0, le=5, description="Of readings.")
+    protection: Literal["none", "refuse", "delay"] | None = Field(
+        default=None, description="What the firmware does with an early command."
+    )
+    omit: frozenset[Literal["power_kw", "setpoint_c", "since_s", "seq"]] | None = Field(
+        default=None, description="Fields that the thermostats do not report."
+    )
+
+    def applied_to(self, condition: Condition) -> Condition:
+        given = {name: value for name, value in self if value is not None}
+        both = {name: given.pop(name) for name in ("loss", "duplicates") if name in given}
+        down = {name: given.pop(name) for name in ("delay_s", "jitter_s") if name in given}
+        commands = replace(condition.commands, **both, **down)
+        return replace(
+            condition, commands=commands, reports=replace(condition.reports, **both), **given
+        )
+
+
+class Thresholds(Section):
+    """Each is named for a figure of the scorecard."""
+
+    min_score: float | None = Field(default=None, ge=0, le=1)
+    max_short_cycles: int | None = Field(default=None, ge=0)
+    max_out_of_band_c: float | None = Field(default=None, ge=0)
+    max_starts_per_unit_hour: float | None = Field(default=None, ge=0)
+    max_soc_error: float | None = Field(default=None, ge=0)
+    max_baseline_error: float | None = Field(default=None, ge=0)
+
+    def missed(self, scorecard: dict[str, Any]) -> list[str]:
+        """A figure that the run could not measure misses its threshold."""
+        missed = []
+        for name, limit in self.model_dump(exclude_none=True).items():
+            side, _, figure = name.partition("_")
+            value = scorecard[figure]
+            if value is None or (value < limit if side == "min" else value > limit):
+                missed.append(f"{figure} is {value}, and {name} is {limit}")
+        return missed
+
+
+class Scenario(Section):
+    """Paths are relative to the file."""
+
+    version: Literal[1] = Field(default=1, description="Of this file's format.")
+    units: int = Field(default=500, ge=1, le=1_000_000, description="Size of a drawn fleet.")
+    fleet: ConfigPath | None = Field(
+        default=None, description="A roster, instead of a drawn fleet."
+    )
+    ids_only: bool = Field(default=False, description="Tell the gateway nothing but the ids.")
+    condition: ConditionName = Field(default="field", description="Houses, sensors and network.")
+    seed: int = Field(default=0, ge=0, description="Of the fleet, network and synthetic signal.")
+    signal: ConfigPath | None = Field(default=None, description="Default: a synthetic one.")
+    day: str | None = Field(default=None, description="If the signal's file has several.")
+    sheet: str | None = Field(default=None, description="The sheet or column of the signal.")
+    start: str | None = Field(default=None, description="The signal's time of day to start at.")
+    minutes: float | None = Field(
+        default=None, gt=0, le=100_000, description="Default: 30, or what is left of the signal."
+    )
+    bid: float = Field(default=0.3, gt=0, le=100, description="Capacity, as a share of baseline.")
+    capacity_kw: float | None = Field(default=None, gt=0, le=1e9, description="Instead of `bid`.")
+    form: DispatchForm = Field(
+        default="target", description="Score against the true baseline, or the declared one."
+    )
+    watch_s: float = Field(
+        default=WATCH_S, ge=0, le=86400, description="Before the first dispatch."
+    )
+    ambient_c: float = Field(default=32.0, ge=-50, le=60, description="Without `weather`.")
+    weather: ConfigPath | None = Field(default=None, description="An EPW or CSV file.")
+    weather_day: str | None = Field(default=None, description="Default: its hottest day.")
+    plant: Changes = Changes()
+    control: Settings = Settings()
+    faults: tuple[Fault, ...] = ()
+    thresholds: Thresholds = Thresholds()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.day or self.sheet) and not self.signal:
+            raise ValueError("day and sheet need a signal file")
+        if self.weather_day and not self.weather:
+            raise ValueError("weather_day needs a weather file")
+        return self
+
+    def read_signal(self) -> Signal:
+        if self.signal is None:
+            whole = synthetic_signal(
+                (self.minutes or DEFAULT_MINUTES) + 1440 * bool(self.start), self.seed
+            )
+        else:
+            whole = read_signal(self.signal, self.day, self.sheet)
+        rest = whole.window(self.start)
+        return rest.window(None, self.minutes or min(DEFAULT_MINUTES, rest.duration_s / 60))
+
+    def run(
+        self,
+        each_cycle: Callable[[Loop, float], None] = lambda *_: None,
+        chooser: Chooser | None = None,
+        house_model: HouseModel | None = None,
+    ) -> tuple[Loop, Run]:
+        """`each_cycle` is also told the share that is done."""
+        signal = self.read_signal()
+        day = read_weather(self.weather).day(self.weather_day) if self.weather else None
+        weather = (lambda time_s: float(day(signal.clock_s + time_s))) if day else None
+        roster = read_roster(self.fleet, need_profile=False) if self.fleet else None
+        loop = build_loop(
+            roster.units if roster else self.units,
+            self.plant.applied_to(CONDITIONS[self.condition]),
+            seed=self.seed,
+            ambient_c=weather(0) if weather else self.ambient_c,
+            settings=self.control,
+            ids_only=self.ids_only,
+            chooser=chooser,
+            house_model=house_model,
+        )
+        if self.faults:
+            loop = FaultyLoop(loop, self.faults, self.seed)
+        if roster:
+            loop.controller.exclusions["opted_out"] = roster.opt_out
+        capacity_kw = self.capacity_kw or self.bid * loop.plant.baseline_kw
+        if not capacity_kw:
+            raise InputError(
+                f"at {loop.plant.ambient_c:g} °C outdoors no unit runs: the baseline is 0"
+            )
+        return loop, follow(
+            loop,
+            signal,
+            capacity_kw,
+            form=self.form,
+            watch_s=self.watch_s,
+            weather=weather,
+            each_cycle=lambda loop: each_cycle(
+                loop, (loop.time_s - self.watch_s) / signal.duration_s
+            ),
+        )
+
+    def judge(self, run: Run) -> dict[str, Any]:
+        """The scorecard, with the thresholds that it misses."""
+        card = {"condition": self.condition, "seed": self.seed, **run.scorecard()}
+        return card | {"missed": self.thresholds.missed(card)}
+
+
+def read_scenario(path: str | Path | None, keys: dict[str, Any]) -> Scenario:
+    """A file or the defaults, with `keys` laid over it section by section."""
+    table = (read_toml(Path(path), Scenario) if path else Scenario()).model_dump()
+    for name, value in keys.items():
+        both = isinstance(value, dict) and isinstance(table.get(name), dict)
+        table[name] = table[name] | value if both else value
+    try:
+        return Scenario.model_validate(table)
+    except ValidationError as error:
+        raise InputError(*problems(error, Scenario)) from None

@@ -1,0 +1,97 @@
+"""A fleet follows a signal, in virtual time."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from firmware_sim.conditions import PAPER as PAPER
+from firmware_sim.conditions import Condition as Condition
+from firmware_sim.plant import HouseModel, Plant
+from firmware_sim.specs import draw_specs, guess_specs
+from gateway.control.dispatch.request import Dispatch
+from gateway.control.dispatch.view import Chooser
+from gateway.control.settings import Settings
+from gateway.control.units import Units
+from gateway.files.signal import Signal
+from gateway.testbed.scorecard import Recorder, Run
+from gateway.testbed.sim.loop import Loop, specs_from, units_from
+
+WATCH_S = 360.0
+
+DispatchForm = Literal["target", "signal"]
+
+
+def build_loop(
+    fleet: int | Units,
+    condition: Condition,
+    *,
+    seed: int = 0,
+    ambient_c: float = 32.0,
+    settings: Settings | None = None,
+    ids_only: bool = False,
+    chooser: Chooser | None = None,
+    house_model: HouseModel | None = None,
+) -> Loop:
+    """A drawn fleet of this size, or the fleet that a roster describes, with its gateway.
+
+    The gateway's roster is as far from the truth as the condition says.
+    """
+    specs = draw_specs(fleet, condition, seed) if isinstance(fleet, int) else specs_from(fleet)
+    ids = () if isinstance(fleet, int) else fleet.ids
+    roster = units_from(guess_specs(specs, condition, seed), ids, ids_only=ids_only)
+    return Loop(Plant(specs, condition, seed, ambient_c, house_model), roster, settings, chooser)
+
+
+def follow(
+    loop: Loop,
+    signal: Signal,
+    capacity_kw: float,
+    *,
+    form: DispatchForm = "target",
+    watch_s: float = WATCH_S,
+    status_s: float = 30.0,
+    weather: Callable[[float], float] | None = None,
+    each_cycle: Callable[[Loop], None] | None = None,
+) -> Run:
+    """Watch, then dispatch the signal once a period.
+
+    With the form `target` the response counts from the emulator's true baseline, so nothing that
+    the gateway believes enters the score. With `signal` it counts from the baseline that the
+    gateway declares, as in a market. `weather` gives °C from seconds since the signal's start.
+    """
+    recorder, plant, period_s = Recorder(), loop.plant, loop.controller.settings.period_s
+    loop.run(watch_s)
+    times_s = np.arange(0, signal.duration_s, period_s)
+    status_every, weather_every = (max(round(s / period_s), 1) for s in (status_s, 60))
+    for count, value in enumerate(signal.at(times_s).tolist()):
+        now_s, baseline_kw = loop.time_s, plant.baseline_kw
+        if weather and count % weather_every == 0:
+            loop.set_ambient(weather(count * period_s))
+        if form == "target":
+            loop.cycle(Dispatch(target_kw=baseline_kw - value * capacity_kw))
+        else:
+            loop.cycle(Dispatch(signal=value, capacity_kw=capacity_kw))
+            baseline_kw = loop.controller.target.baseline_kw
+        recorder.note_dispatch(now_s, value, baseline_kw)
+        if count % status_every == 0:
+            recorder.note_status(now_s, loop.controller.status())
+        if each_cycle:
+            each_cycle(loop)
+    return Run(recorder, plant.log, capacity_kw)
+
+
+def unaided_short_cycles(plant: Plant, seed: int) -> int:
+    """Short cycles that no command began or ended, of units that also make them if left alone."""
+    commanded: dict[int, bool] = {}
+    units = []
+    for switch in plant.log.switches:
+        if switch.short and not switch.commanded and not commanded.get(switch.unit):
+            units.append(switch.unit)
+        commanded[switch.unit] = switch.commanded
+    if not units:
+        return 0
+    alone = Plant(plant.specs, plant.condition, seed, plant.ambient_c)
+    alone.advance(2 * plant.time_s)
+    prone = {switch.unit for switch in alone.log.switches if switch.short}
+    return sum(unit in prone for unit in units)

@@ -1,0 +1,56 @@
+"""What the upstream servers may see and do of a running gateway."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from gateway.control.dispatch.request import Dispatch
+from gateway.journal import Journal
+from gateway.net.clock import Clock
+from gateway.net.rejects import Rejects
+from gateway.upstream.messages import Status
+
+
+class RunningGateway(Protocol):
+    """Call everything on the event loop."""
+
+    name: str
+    clock: Clock
+    journal: Journal
+    rejects: Rejects
+    status: Status  # the latest; there is one from the start
+    listeners: list[Callable[[Status], None]]  # called once a period, so they must be quick
+    addresses: dict[str, str]  # where each server listens, for the log, the demo and tests
+
+    @property
+    def ids(self) -> Sequence[str]:
+        """The roster's ids. A reload replaces this object."""
+
+    @property
+    def index(self) -> Mapping[str, int]:
+        """Each id's row in `ids` and in every column."""
+
+    @property
+    def capacity_kw(self) -> float | None:
+        """The capacity named by the dispatch in force, if it names one."""
+
+    @property
+    def cycling(self) -> bool:
+        """Whether the cycle has run lately."""
+
+    def temperatures_c(self) -> NDArray[Any]:
+        """The estimates alone, which is far cheaper than `unit_table`."""
+
+    def unit_table(self) -> Mapping[str, NDArray[Any]]:
+        """Columns as in `Controller.unit_table`, with `id`, `profile` and `opted_out`."""
+
+    def dispatch(self, dispatch: Dispatch, source: str) -> None: ...
+
+    def set_ambient(self, ambient_c: float) -> None: ...
+
+    async def opt_out(self, unit_id: str, out: bool) -> bool:
+        """Takes effect at once. Returns whether it was also saved for the next start."""
+
+    async def suspend(self, suspended: bool) -> bool:
+        """Release the whole fleet until further notice, or end that. Returns as `opt_out` does."""
