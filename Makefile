@@ -4,7 +4,7 @@ UV_VERSION := 0.13.15
 UV := .tools/bin/uv
 RUN := $(UV) run --locked --python .tools/bin/python
 
-.PHONY: demo test lint wheel
+.PHONY: demo test test-peers lint wheel
 
 demo: $(UV)
 	$(RUN) --no-dev thermogate demo $(ARGS)
@@ -12,6 +12,14 @@ demo: $(UV)
 test: $(UV)
 	$(RUN) python -m compileall -q gateway firmware_sim
 	$(RUN) pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The real programs that the gateway talks to are installed under .peers, at pinned versions.
+test-peers: $(UV)
+	mkdir -p .peers
+	for install in $(wildcard tests/peers/*/install); do \
+	    UV=$(abspath $(UV)) $$install $(abspath .peers) || exit; \
+	done
+	$(RUN) pytest tests/peers $(ARGS)
 
 lint: $(UV)
 	$(RUN) ruff check .

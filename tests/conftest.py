@@ -12,6 +12,8 @@ from gateway.cli import main
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
+collect_ignore = ["peers"]  # They run only when they are named, as `make test-peers` does.
+
 DATA = Path(os.environ.get("THERMOGATE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
