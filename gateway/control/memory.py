@@ -1,104 +1,132 @@
 """What a controller keeps across a restart or a new roster, as named arrays.
 
-The names are part of the journal's format. Any past copy is safe to start from: to the estimator,
-the time since it was made is one more gap in the readings.
+The names are part of the journal's format, so they may be added to but never changed. Any past
+copy is safe to start from: to the estimator, the time since it was made is one more gap in the
+readings.
 """
 
-from collections.abc import Mapping
-from operator import attrgetter
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gateway.control.cycle import Controller
+from gateway.control.estimate.estimator import Estimator
 from gateway.control.estimate.runs import NEVER_S
 from gateway.control.estimate.thermal import COOL
+from gateway.model.arrays import Floats, Ints
 
 Arrays = Mapping[str, NDArray[Any]]
-
-# Small, and worth saving often.
-TIMING = {
-    "running": "runs.running",
-    "heard_s": "runs.heard_s",
-    "switched_s": "runs.switched_s",
-    "not_before_s": "runs.not_before_s",
-    "started_s": "wear.started_s",
-}
-# Large, and slow to change.
-LEARNED = {
-    "state": "rooms.thermal.state",
-    "covariance": "rooms.thermal.covariance",
-    "started": "rooms.thermal.started",
-    "time_s": "rooms.thermal.time_s",
-    "lagged": "rooms.thermal.lagged",
-    "mass_c": "rooms.thermal.mass_c",
-    "noise_c2": "rooms.thermal.noise_c2",
-    "pooled": "rooms.thermal.pooled",
-    "setpoint_c": "rooms.thermal.setpoint_c",
-    "setpoint_known": "rooms.thermal.setpoint_known",
-    "step_c": "rooms.sensors.step_c",
-    "caution_c": "rooms.caution_c",
-    "cooling": "rooms.cooling",
-    "kw": "draws.kw",
-    "kw_read": "draws.read",
-    "timer_s": "in_flight.timer_s",
-    "misses": "in_flight.misses",
-    "deaf_until_s": "in_flight.deaf_until_s",
-    "starts": "wear.starts",
-    "recent_starts": "wear.recent",
-}
-# Of the fleet as a whole.
-SHARED = {
-    "prior_mean": "rooms.thermal.prior.mean",
-    "prior_spread": "rooms.thermal.prior.spread",
-    "unrest": "rooms.thermal.prior.unrest",
-    "delay_s": "in_flight.delivery.delay_s",
-    "deadline_s": "in_flight.delivery.deadline_s",
-    "delay_measured": "in_flight.delivery.measured",
-    "power_scale": "draws.scale",
-    "power_ambient_c": "draws.ambient_c",
-    "loss": "in_flight.delivery.loss",
-    "outcomes": "in_flight.delivery.outcomes",
-}
+Part = Callable[[Estimator], Arrays]  # names the estimator's own arrays, with a row for each unit
 
 
-def copy_units(controller: Controller, names: Mapping[str, str], rows: slice) -> Arrays:
-    """Copies of `TIMING` or `LEARNED` for some units."""
-    copied = {
-        name: attrgetter(path)(controller.estimator)[rows].copy() for name, path in names.items()
+def timing(estimator: Estimator) -> Arrays:
+    """What is small, and worth saving often."""
+    runs = estimator.runs
+    return {
+        "running": runs.running,
+        "heard_s": runs.heard_s,
+        "switched_s": runs.switched_s,
+        "not_before_s": runs.not_before_s,
+        "started_s": estimator.wear.started_s,
     }
-    return copied | ({"roster": _roster(controller, rows)} if names is LEARNED else {})
 
 
-def copy_shared(controller: Controller) -> Arrays:
-    shared = {
-        name: np.array(attrgetter(path)(controller.estimator)) for name, path in SHARED.items()
+def learned(estimator: Estimator) -> Arrays:
+    """What is large, and slow to change."""
+    rooms, thermal, in_flight = estimator.rooms, estimator.rooms.thermal, estimator.in_flight
+    return {
+        "state": thermal.state,
+        "covariance": thermal.covariance,
+        "started": thermal.started,
+        "time_s": thermal.time_s,
+        "lagged": thermal.lagged,
+        "mass_c": thermal.mass_c,
+        "noise_c2": thermal.noise_c2,
+        "pooled": thermal.pooled,
+        "setpoint_c": thermal.setpoint_c,
+        "setpoint_known": thermal.setpoint_known,
+        "step_c": rooms.sensors.step_c,
+        "caution_c": rooms.caution_c,
+        "cooling": rooms.cooling,
+        "kw": estimator.draws.kw,
+        "kw_read": estimator.draws.read,
+        "timer_s": in_flight.timer_s,
+        "misses": in_flight.misses,
+        "deaf_until_s": in_flight.deaf_until_s,
+        "starts": estimator.wear.starts,
+        "recent_starts": estimator.wear.recent,
     }
-    return shared | {"lead": controller.target.lead.history()}
 
 
-def restore_units(controller: Controller, unit: NDArray[np.intp], saved: Arrays) -> None:
+def passing(estimator: Estimator) -> list[NDArray[Any]]:
+    """What is not worth saving, but would still be true a moment later under a new roster."""
+    order, in_flight, rooms = estimator.order, estimator.in_flight, estimator.rooms
+    sensors, machines = rooms.sensors, rooms.machines
+    return [
+        *(estimator.offline, estimator.blind_s, estimator.adjusted_s, estimator.forced),
+        *(order.seq, order.stamp_s, order.transit_s, order.refused),
+        *(in_flight.tries, in_flight.copies, in_flight.first_s, in_flight.sent_s),
+        *(in_flight.chance, in_flight.awaited, in_flight.asked),
+        *(in_flight.misses, in_flight.deaf_until_s, in_flight.timer_s),
+        *(sensors.last_c, sensors.last_s, sensors.step_c, sensors.resolution_c),
+        *(sensors.probation, sensors.moved_s, sensors.ghost_c, sensors.ghost_rates, sensors.frozen),
+        *(machines.best_c, machines.worst_c, machines.astray),
+        *rooms.outlook,
+    ]
+
+
+def copy_units(controller: Controller, part: Part, rows: slice) -> Arrays:
+    """Copies of `timing` or `learned` for some units."""
+    copied = {name: column[rows].copy() for name, column in part(controller.estimator).items()}
+    return copied | ({"roster": _roster(controller, rows)} if part is learned else {})
+
+
+def restore_units(controller: Controller, unit: Ints, saved: Arrays) -> None:
     """`unit` gives the present index of each saved row, or -1.
 
     What was learned of a unit is dropped if its guesses in the roster have been edited.
     """
-    kept = unit >= 0
+    estimator, kept = controller.estimator, unit >= 0
     if "roster" in saved:
         kept &= (saved["roster"] == _roster(controller, unit)).all(axis=1)
-    for name, path in (TIMING | LEARNED).items():
-        column = attrgetter(path)(controller.estimator)
+    for name, column in {**timing(estimator), **learned(estimator)}.items():
         if name in saved and saved[name].shape[1:] == column.shape[1:]:
             column[unit[kept]] = saved[name][kept]
 
 
+def copy_shared(controller: Controller) -> Arrays:
+    """What was learned of the fleet as a whole."""
+    estimator = controller.estimator
+    prior, delivery = estimator.rooms.thermal.prior, estimator.in_flight.delivery
+    return {
+        "prior_mean": prior.mean.copy(),
+        "prior_spread": prior.spread.copy(),
+        "unrest": np.array(prior.unrest),
+        "delay_s": np.array(delivery.delay_s),
+        "deadline_s": np.array(delivery.deadline_s),
+        "delay_measured": np.array(delivery.measured),
+        "loss": np.array(delivery.loss),
+        "outcomes": np.array(delivery.outcomes),
+        "power_scale": np.array(estimator.draws.scale),
+        "power_ambient_c": np.array(estimator.draws.ambient_c),
+        "lead": controller.target.lead.history(),
+    }
+
+
 def restore_shared(controller: Controller, saved: Arrays) -> None:
-    for name in SHARED.keys() & saved.keys():
-        owner, _, attribute = SHARED[name].rpartition(".")
-        value = saved[name].copy() if saved[name].ndim else saved[name].item()
-        setattr(attrgetter(owner)(controller.estimator), attribute, value)
-    if "lead" in saved:
-        controller.target.lead.resume(saved["lead"])
+    """Whatever was not saved stays as it is."""
+    estimator, saved = controller.estimator, {**copy_shared(controller), **saved}
+    prior, delivery = estimator.rooms.thermal.prior, estimator.in_flight.delivery
+    prior.mean, prior.spread = saved["prior_mean"].copy(), saved["prior_spread"].copy()
+    prior.unrest = float(saved["unrest"])
+    delivery.delay_s, delivery.deadline_s = float(saved["delay_s"]), float(saved["deadline_s"])
+    delivery.measured = bool(saved["delay_measured"])
+    delivery.loss, delivery.outcomes = float(saved["loss"]), float(saved["outcomes"])
+    estimator.draws.scale = float(saved["power_scale"])
+    estimator.draws.ambient_c = float(saved["power_ambient_c"])
+    controller.target.lead.resume(saved["lead"])
 
 
 def distrust(controller: Controller, now_s: float) -> None:
@@ -115,24 +143,26 @@ def distrust(controller: Controller, now_s: float) -> None:
     thermal.blur(unit, np.minimum(missed_c, 1.0))
 
 
-def carry_over(old: Controller, new: Controller, unit: NDArray[np.intp]) -> None:
+def carry_over(old: Controller, new: Controller, unit: Ints) -> None:
     """Move everything to the controller of a new roster. `unit` is as for `restore_units`."""
     old.estimator.rooms.hurry(slice(None))
     while old.estimator.tend(old.snapshot.now_s):
         pass
     restore_shared(new, copy_shared(old))
-    for names in (TIMING, LEARNED):
-        restore_units(new, unit, copy_units(old, names, slice(None)))
+    for part in (timing, learned):
+        restore_units(new, unit, copy_units(old, part, slice(None)))
     kept = unit >= 0
-    for part in ("order", "in_flight", "rooms.sensors", "rooms.machines", "rooms.outlook", ""):
-        source, target = (attrgetter(f"estimator.{part}".rstrip("."))(c) for c in (old, new))
-        for name, column in (source._asdict() if part == "rooms.outlook" else vars(source)).items():
-            if isinstance(column, np.ndarray) and name != "switched":
-                getattr(target, name)[unit[kept]] = column[kept]
-            elif part == "in_flight":
-                setattr(target, name, column)
+    for source, target in zip(passing(old.estimator), passing(new.estimator), strict=True):
+        target[unit[kept]] = source[kept]
+    was, now = old.estimator.in_flight, new.estimator.in_flight
+    now.delivery = was.delivery
+    now.sent, now.confirmed, now.given_up = was.sent, was.confirmed, was.given_up
     new.target, new.suspended, new.began_s = old.target, old.suspended, old.began_s
 
 
-def _roster(controller: Controller, rows: slice | NDArray[np.intp]) -> NDArray[Any]:
-    return np.column_stack([c[rows] for c in vars(controller.estimator.units.loads()).values()])
+def _roster(controller: Controller, rows: slice | Ints) -> Floats:
+    """The guesses that learning began from, in the order in which they are stored."""
+    units = controller.estimator.units
+    machine = units.rated_kw, units.setpoint_c, units.half_band_c
+    house = units.r_c_per_kw, units.c_kwh_per_c, units.cop
+    return np.column_stack([column[rows] for column in (*machine, *house)])

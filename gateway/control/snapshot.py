@@ -7,7 +7,6 @@ import numpy as np
 from gateway.control.estimate.estimator import Estimator
 from gateway.control.estimate.thermal import TEMP, WANDER, heading
 from gateway.model.arrays import Bools, Floats, Ints
-from gateway.model.tcl import COOLING
 
 ROLL_CALL_S = 65.0  # after start-up, units that have not spoken yet are expected to
 
@@ -31,14 +30,14 @@ class Snapshot:
             estimator.rooms.outlook,
         )
         self.running, self.kw, self.heard = runs.running, estimator.draws.kw, runs.known
-        self.sign = heading(self.running)
+        self.sign = heading(self.running, self.units.direction)
         self.half_band_c = thermal.half_band_c
         self.age_s = np.maximum(now_s - thermal.time_s, 0)
         self.speed_c_per_s = self.sign * outlook.slope_c_per_s  # towards the unit's own edge
         self.travel_c = self.speed_c_per_s * np.minimum(self.age_s, stale_s)
         self.edge_c = outlook.edge_c - self.travel_c
         self.warms_c_per_h, self.cools_c_per_h = thermal.rates_c_per_h(estimator.ambient_c)
-        load_c_per_h = self.warms_c_per_h - COOLING * thermal.state[:, WANDER]
+        load_c_per_h = self.warms_c_per_h - self.units.direction * thermal.state[:, WANDER]
         self.duty = (
             np.minimum(np.maximum(load_c_per_h / self.cools_c_per_h, 0), 1)
             * estimator.rooms.cooling
@@ -86,7 +85,7 @@ class Snapshot:
     def stored_kwh(self) -> Floats:
         """Cooling stored beyond the centre of each band; zero for units that take no part."""
         beyond_c = np.where(self.included, self.temp_c - self.estimator.rooms.thermal.centre_c, 0)
-        return COOLING * beyond_c * self.kwh_per_c
+        return self.units.direction * beyond_c * self.kwh_per_c
 
     @cached_property
     def kwh_per_c(self) -> Floats:
@@ -116,5 +115,5 @@ class Snapshot:
 
     def expected_on(self, switches: Floats) -> Floats:
         """The chance that each unit runs, given the chance that it leaves its present state."""
-        on = self.running + self.sign * -COOLING * switches
+        on = np.where(self.running, 1 - switches, switches)
         return np.where(self.unwatched, self.duty * self.present, on)

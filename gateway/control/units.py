@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gateway.model.arrays import Bools, Floats
-from gateway.model.tcl import Loads
+from gateway.model.tcl import COOLING, Loads
 
 # The paper's Table I, with a common household band and the longest usual minimum times.
 DEFAULTS = {
@@ -36,6 +36,7 @@ class Units:
     r_c_per_kw: Floats
     c_kwh_per_c: Floats
     cop: Floats
+    direction: Floats  # the way in which running moves the room: −1 cools, +1 heats
     setpoint_given: Bools
     half_band_given: Bools
     can_start: Bools
@@ -53,6 +54,7 @@ class Units:
         return cls(
             ids=tuple(ids),
             **{name: np.where(np.isnan(v), DEFAULTS[name], v) for name, v in given.items()},
+            direction=np.full(n, COOLING),
             setpoint_given=~np.isnan(given["setpoint_c"]),
             half_band_given=~np.isnan(given["half_band_c"]),
             can_start=np.ones(n, dtype=bool),

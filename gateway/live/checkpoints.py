@@ -15,7 +15,7 @@ from gateway.model.arrays import Ints
 from gateway.net.clock import Clock
 
 BLOCK = 2048
-PARTS = {"timing": (memory.TIMING, 10.0), "learned": (memory.LEARNED, 120.0)}  # and how often
+PARTS = {"timing": (memory.timing, 10.0), "learned": (memory.learned, 120.0)}  # and how often
 SLOWER_PER_UNITS = 5000  # a large fleet is saved less often, to spare the disk
 
 

@@ -51,8 +51,7 @@ class Lead:
         return np.array([self._times_s, self._values])
 
     def resume(self, history: Floats) -> None:
-        self._times_s.extend(history[0].tolist())
-        self._values.extend(history[1].tolist())
+        self._times_s, self._values = (deque(row.tolist(), HISTORY) for row in history)
         self._unfitted = len(self._values)
 
     def ahead(self, now_s: float, by_s: float) -> float:

@@ -50,7 +50,7 @@ class Prior:
         spread = np.clip(np.sqrt(variance), self._narrowest, WIDEST_SPREAD)
         # A new spread costs a pass over every covariance, so only the furthest off is changed.
         change = np.abs(np.log(spread / self.spread))
-        worst = np.argmax(change)
+        worst = np.argmax(change.round(6))  # rounding errors must not break a tie
         self.mean = self.mean + step
         if change[worst] > 0.15:
             self.spread = self.spread.copy()

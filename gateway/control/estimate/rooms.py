@@ -11,7 +11,6 @@ from gateway.control.estimate.runs import NEVER_S, Runs
 from gateway.control.estimate.thermal import BLOCK, COOL, Outlook, ThermalFilter
 from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
-from gateway.model.tcl import COOLING
 
 BATCH_S = 10.0
 BATCH_UNITS = 1500
@@ -55,7 +54,7 @@ class Rooms:
             taken_s,
             np.where(np.isnan(temp_c), waiting_c, temp_c),
         )
-        leapt = np.abs(temp_c - sensors.last_c[unit]) > sensors.resolution_c[unit] + 0.15
+        leapt = np.abs(temp_c - sensors.last_c[unit]) > sensors.resolution_c[unit] + 0.16
         back = taken_s - sensors.last_s[unit] > self._stale_s - BATCH_S - self._rest_s
         if (urgent := leapt | back | ~self.thermal.started[unit]).any():
             self.hurry(unit[urgent])
@@ -122,7 +121,8 @@ class Rooms:
         outlook.room_c[:] -= doubt_c + self.caution_c[unit]
         for column, values in zip(self.outlook, outlook, strict=True):
             column[unit] = values
-        should_move = running | (COOLING * (self.sensors.last_c[unit] - ambient_c) > 2)
+        load_c = units.direction[unit] * (self.sensors.last_c[unit] - ambient_c)
+        should_move = running | (load_c > 2)
         band_c = 2 * units.half_band_c[unit]
         recovered = self.machines.see(unit, outlook.edge_c, band_c, should_move)
         thermal.started[unit[recovered]] = False

@@ -6,8 +6,9 @@ With u the run state and rates in °C per hour, the sensed temperature follows
             − cool·u + fast·(u − u_fast) + slow·(u − u_slow)
 
 where M, u_fast and u_slow are T and u through low-pass filters. They stand for the thermal mass
-and the sensor's lag. With only `leak` and `cool` this is the paper's equation (1). A filter moves
-only when its unit is heard, so the cost follows the messages and not the size of the fleet.
+and the sensor's lag. With only `leak` and `cool` this is the paper's equation (1). For a unit that
+heats, the terms in u change sign. A filter moves only when its unit is heard, so the cost follows
+the messages and not the size of the fleet.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,6 @@ from gateway.control.estimate import kalman
 from gateway.control.estimate.prior import Prior
 from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
-from gateway.model.tcl import COOLING
 
 STATES = 10
 TEMP, WANDER, DRIFT, LEAK, COOL, LAG_FAST, LAG_SLOW, MASS, OFFSET, HALF_BAND = range(STATES)
@@ -61,9 +61,9 @@ class Outlook(NamedTuple):
     room_sd_c: Floats
 
 
-def heading(running: Bools | bool) -> Floats:
+def heading(running: Bools, direction: Floats) -> Floats:
     """+1 where the room should be warming, −1 where it should be cooling."""
-    return np.where(running, COOLING, -COOLING)
+    return np.where(running, direction, -direction)
 
 
 class ThermalFilter:
@@ -73,7 +73,7 @@ class ThermalFilter:
         size = len(units)
         self.tuning = np.tile(tuning or Tuning(), (size, 1))
         self.guess, self.scale = _first_guesses(units)
-        self.setpoint_c = units.setpoint_c.copy()
+        self.setpoint_c, self.direction = units.setpoint_c.copy(), units.direction
         # A parameter is pooled only with those that were guessed in the same way.
         self.pooled = np.ones_like(self.guess, dtype=bool)
         self.setpoint_known = units.setpoint_given.copy()
@@ -103,7 +103,7 @@ class ThermalFilter:
         state = self.state[unit]
         outdoors_c = ambient_c - self.setpoint_c[unit] - state[:, OFFSET]
         passive = state[:, DRIFT] + state[:, LEAK] * outdoors_c
-        return -COOLING * passive, np.maximum(state[:, COOL], 0.1)
+        return -self.direction[unit] * passive, np.maximum(state[:, COOL], 0.1)
 
     def overshoot_c(self, unit: Ints) -> Floats:
         """How far a sensor's lag widens each room's swing, both edges together."""
@@ -183,7 +183,8 @@ class ThermalFilter:
         """The thermostat ended this run or rest by itself, so the temperature is at that edge."""
         state, covariance = self._take(unit)
         row = np.zeros_like(state)
-        row[:, TEMP], row[:, OFFSET], row[:, HALF_BAND] = 1, -1, -heading(running)
+        row[:, TEMP], row[:, OFFSET] = 1, -1
+        row[:, HALF_BAND] = -heading(running, self.direction[unit])
         miss_c = self.setpoint_c[unit] - kalman.dot(row, state)
         cross = kalman.times(covariance, row)
         variance = kalman.dot(cross, row) + EDGE_NOISE * self.noise_c2[unit] + blur_c**2
@@ -199,7 +200,7 @@ class ThermalFilter:
 
     def outlook(self, unit: Ints, running: Bools, hold_s: Floats, ambient_c: float) -> Outlook:
         """Where these units are heading, and how a switch that had to last `hold_s` would end."""
-        (state, covariance), sign = self._take(unit), heading(running)
+        (state, covariance), sign = self._take(unit), heading(running, self.direction[unit])
         ahead_c, _, _ = self._forecast(unit, state, np.full(len(unit), 40.0), running, ambient_c)
         change_c, row, _ = self._forecast(unit, state, hold_s, ~running, ambient_c)
         along_c = sign * (state[:, TEMP] - self.setpoint_c[unit] - state[:, OFFSET])
@@ -279,8 +280,9 @@ class ThermalFilter:
         row = np.zeros_like(state)
         row[:, WANDER], row[:, DRIFT] = fading_s[:, 2], span_s
         row[:, LEAK] = (ambient_c - state[:, TEMP]) * span_s
-        row[:, COOL] = COOLING * running * span_s
-        row[:, LAGS] = COOLING * (self.lagged.take(unit, 0) - running[:, None]) * fading_s[:, :2]
+        row[:, COOL] = running * span_s
+        row[:, LAGS] = (self.lagged.take(unit, 0) - running[:, None]) * fading_s[:, :2]
+        row[:, COOL:MASS] *= self.direction[unit, None]
         row[:, MASS] = (self.mass_c[unit] - state[:, TEMP]) * span_s
         settling = np.maximum(state[:, LEAK] + state[:, MASS], 0) * span_s / 3600
         row /= (3600 + 1800 * settling)[:, None]

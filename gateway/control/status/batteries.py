@@ -38,11 +38,14 @@ class Surveyor:
 
 
 def learned_loads(snapshot: Snapshot) -> Loads:
-    """The first-order fleet with the rates that were learned. Only R·C and cop/C are observable."""
+    """The first-order fleet with the rates that were learned. Only R·C and cop/C are observable.
+
+    The model knows only cooling, so a unit that heats appears as its mirror image.
+    """
     estimator = snapshot.estimator
     centre_c = estimator.rooms.thermal.centre_c
     c_kwh_per_c = snapshot.units.cop * snapshot.kwh_per_c
-    outdoors_c = np.maximum(COOLING * (centre_c - estimator.ambient_c), 0.1)
+    outdoors_c = np.maximum(snapshot.units.direction * (centre_c - estimator.ambient_c), 0.1)
     a_per_h = np.maximum(snapshot.warms_c_per_h, 1e-3) / outdoors_c
     return Loads(
         rated_kw=snapshot.kw,
