@@ -19,7 +19,7 @@ from gateway.model.arrays import Bools, Floats
 
 VERSION = 1
 MAX_NAME_LENGTH = 512
-COLUMNS = ("id", "profile", "address", *DEFAULTS, "opt_out")
+COLUMNS = ("id", "profile", "address", *DEFAULTS, "opt_out", "allow_hold")
 RANGES = {
     "rated_kw": (0.01, 500.0),
     "setpoint_c": (-40.0, 45.0),
@@ -56,6 +56,7 @@ class Roster:
     addresses: tuple[str, ...]
     rows: Sequence[int]
     opt_out: Bools
+    allow_hold: Bools  # nudge it even though its schedule cannot be resumed
 
 
 def read_roster(
@@ -79,12 +80,11 @@ def read_roster(
         table.refuse(len(ids) - 1, "looks like a row of totals: delete it")
     _check_addresses(table, ids, profiles, given, need_profile, check)
     values = {name: _values(table, name) for name in DEFAULTS}
-    column = table.find("opt_out")
-    opt_out = np.zeros(len(table)) if column is None else table.convert(column, parse_yes_no)
+    opt_out, allow_hold = _yes(table, "opt_out"), _yes(table, "allow_hold")
     table.finish()
     addresses = tuple(address or id_ for address, id_ in zip(given, ids, strict=True))
     return Roster(
-        table.path, Units.of(ids, **values), profiles, addresses, table.rows, opt_out == 1
+        table.path, Units.of(ids, **values), profiles, addresses, table.rows, opt_out, allow_hold
     )
 
 
@@ -201,6 +201,13 @@ def _device(address: str) -> str:
     unit = re.search(r"(?:^|&)unit=0*(\d+)", query)
     link = link if ":///" in link else link.lower().rstrip("/").removesuffix(":502")
     return f"{link}?{unit[1] if unit else 1}"
+
+
+def _yes(table: Table, name: str) -> Bools:
+    """A column of yes or no, in which an empty cell is no."""
+    column = table.find(name)
+    said = np.zeros(len(table)) if column is None else table.convert(column, parse_yes_no)
+    return np.equal(said, 1)
 
 
 def _values(table: Table, name: str) -> Floats:

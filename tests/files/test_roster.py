@@ -155,3 +155,9 @@ def test_an_ignored_quantity_and_an_invisible_character_get_warnings(save, caplo
     ignored, invisible = caplog.messages
     assert "'Rated power (kW)'" in ignored
     assert "row 2: address 'living\\xa0room'" in invisible
+
+
+def test_allow_hold_is_no_unless_it_says_yes(tmp_path):
+    path = tmp_path / "fleet.csv"
+    path.write_text("id,profile,Allow hold\na,zigbee2mqtt,yes\nb,zigbee2mqtt,\nc,zigbee2mqtt,no\n")
+    assert read_roster(path).allow_hold.tolist() == [True, False, False]
