@@ -46,6 +46,7 @@ class Snapshot:
         silent = runs.heard_s < now_s - stale_s
         self.unwatched = silent | estimator.offline
         self.exclusions = outside | {  # the first that applies is a unit's reason
+            "short_cycled": estimator.short_cycles.excluded(now_s),
             "offline": estimator.offline,
             "never_heard": ~self.heard,
             "sensor_fault": sensors.probation > 0,

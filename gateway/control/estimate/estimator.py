@@ -9,6 +9,7 @@ from gateway.control.estimate.rooms import Rooms
 from gateway.control.estimate.runs import NEVER_S, Runs
 from gateway.control.readings import Readings
 from gateway.control.safety.in_flight import InFlight
+from gateway.control.safety.short_cycles import ShortCycles
 from gateway.control.safety.wear import Wear
 from gateway.control.settings import Settings
 from gateway.control.units import Units
@@ -30,6 +31,7 @@ class Estimator:
         self.rooms = Rooms(units, self.runs, settings.stale_s)
         self.draws = Draws(units.rated_kw, ambient_c)
         self.wear = Wear(size, settings.max_starts_per_hour, now_s)
+        self.short_cycles = ShortCycles(units, settings.command_ttl_s)
         self.offline = np.zeros(size, dtype=bool)
         self.blind_s = np.full(size, NEVER_S)  # when a report last could not have reached us
         self.adjusted_s = np.full(size, NEVER_S)
@@ -43,6 +45,7 @@ class Estimator:
 
     def ingest(self, readings: Readings, now_s: float) -> None:
         rooms, self.switched = self.rooms, readings.unit[:0]
+        self.short_cycles.begin_cycle(now_s, self.adjusted_s)
         if len(readings.unit):
             self._ingest(readings)
         rooms.catch_up(now_s, self.ambient_c)
@@ -94,6 +97,9 @@ class Estimator:
         runs, rooms = self.runs, self.rooms
         was, began_s, asked = runs.running[unit], runs.switched_s[unit], self.in_flight.asked[unit]
         dated = runs.not_before_s[unit] > NEVER_S
+        self.short_cycles.see(
+            unit, at_s, running, since_s, self.order, self.in_flight, self.adjusted_s
+        )
         changes = runs.see(unit, at_s, running, since_s, asked)
         if len(rows := np.flatnonzero(asked)):
             some, outlook = unit[rows], rooms.outlook

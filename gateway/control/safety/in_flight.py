@@ -31,6 +31,7 @@ class InFlight:
         self.copies = np.ones(size, dtype=np.intp)  # of the first try
         self.first_s = np.full(size, NEVER_S)
         self.sent_s = np.full(size, NEVER_S)
+        self.written_s = np.full(size, NEVER_S)  # the last write that can move the compressor
         self.chance = np.zeros(size)  # that what is in flight has acted, or will
         self.awaited = np.zeros(size, dtype=bool)  # in flight and not yet overdue
         self.asked = np.zeros(size, dtype=bool)  # at any time in this run or rest
@@ -45,7 +46,7 @@ class InFlight:
         first = self.tries[unit] == 0
         self.first_s[unit[first]], self.copies[unit[first]] = now_s, copies[first]
         self.tries[unit] += 1
-        self.sent_s[unit] = now_s
+        self.sent_s[unit] = self.written_s[unit] = now_s
         self.chance[unit] += (1 - self.chance[unit]) * (1 - self.delivery.loss**copies)
         self.awaited[unit] = self.asked[unit] = True
         self.sent += len(unit)

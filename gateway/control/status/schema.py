@@ -76,6 +76,13 @@ class Network(_Part):
     given_up: int
 
 
+class Compressors(_Part):
+    """Counts since the journal was begun."""
+
+    short_cycles: int = Field(description="Runs and rests heard to be under their minimum.")
+    short_cycles_caused: int = Field(description="Those that began or ended with a write of ours.")
+
+
 class FleetStatus(_Part):
     """The fleet as one battery."""
 
@@ -99,3 +106,4 @@ class FleetStatus(_Part):
     units: UnitCounts
     exclusions: dict[str, int] = Field(default={}, description="Excluded units, by reason.")
     commands: Network | None = None
+    compressors: Compressors | None = None

@@ -19,6 +19,7 @@ from gateway.control.status.schema import (
     Batteries,
     BatteryStatus,
     ClusterStatus,
+    Compressors,
     FleetStatus,
     Mode,
     Network,
@@ -42,7 +43,7 @@ def fleet_status(
     locked = guard.refusals["locked"] | guard.refusals["command_in_flight"]
     groups = np.bincount(np.where(included, 2 * running + locked, 4), minlength=5).tolist()
     reasons = np.bincount(snapshot.reason).tolist() if groups[4] else []
-    delivery = in_flight.delivery
+    delivery, short_cycles = in_flight.delivery, snapshot.estimator.short_cycles
     return FleetStatus(
         mode=mode,
         power_kw=float(snapshot.kw @ snapshot.on) if heard else None,
@@ -73,6 +74,9 @@ def fleet_status(
             sent=in_flight.sent,
             confirmed=in_flight.confirmed,
             given_up=in_flight.given_up,
+        ),
+        compressors=Compressors(
+            short_cycles=short_cycles.total_heard, short_cycles_caused=short_cycles.total_caused
         ),
     )
 
@@ -115,6 +119,9 @@ def unit_table(snapshot: Snapshot, guard: Guard, settings: Settings) -> dict[str
         "heard_ago_s": np.where(snapshot.heard, snapshot.now_s - estimator.runs.heard_s, np.nan),
         "in_flight": estimator.in_flight.tries > 0,
         "starts": estimator.wear.starts.copy(),
+        "short_cycles": estimator.short_cycles.heard.copy(),
+        "short_cycles_caused": estimator.short_cycles.caused.copy(),
+        "short_cycled": estimator.short_cycles.needs_attention(snapshot.now_s),
     }
 
 
