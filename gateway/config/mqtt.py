@@ -39,6 +39,12 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _client_id(text: str) -> str:
+    if not text.isprintable() or not 0 < len(text) <= 100 or " " in text:
+        raise ValueError("use 1 to 100 printable characters, and no space")
+    return text
+
+
 class Credentials(Section):
     """A user name, and where its password is."""
 
@@ -67,6 +73,10 @@ class MqttConfig(Credentials):
     ca_file: ConfigFile | None = Field(default=None, description="Default: the system's CAs.")
     cert_file: ConfigFile | None = Field(default=None, description="A client certificate.")
     key_file: ConfigFile | None = Field(default=None, description="Its key, not encrypted.")
+    client_id: Annotated[str, AfterValidator(_client_id)] | None = Field(
+        default=None,
+        description="Each link adds its role, as in `<client_id>-devices`. Default: a random id.",
+    )
     keepalive_real_s: int = Field(
         default=5, ge=1, le=600, description="A silent link is dropped within twice this."
     )

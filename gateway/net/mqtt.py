@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import cycle
@@ -26,6 +27,12 @@ def new_client_id(role: str) -> str:
     return f"thermogate-{role}-{token_hex(4)}"
 
 
+def _configured(client_id: str, config: MqttConfig) -> str:
+    """A random id gives way to the config's. It keeps its role, or two links would collide."""
+    random = re.fullmatch(r"thermogate-([a-z]+)-[0-9a-f]{6,}", client_id)
+    return f"{config.client_id}-{random[1]}" if config.client_id and random else client_id
+
+
 class Mqtt:
     """Each attempt is a new client with a clean session, so nothing is ever sent late.
 
@@ -48,7 +55,8 @@ class Mqtt:
         self.up = asyncio.Event()  # connected and subscribed
         self.problem = "not connected yet"
         self.received = 0
-        self._config, self._client_id, self._filters = config, client_id, Filters(filters)
+        self._config, self._filters = config, Filters(filters)
+        self._client_id = _configured(client_id, config)
         self._cap = cap or Cap(LARGEST_BYTES, Rejects().oversized)
         self._logged_refusal: str | None = None
         self._on_message, self._on_connect = on_message, on_connect
