@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from gateway.control.dispatch.request import Capacity
 from gateway.errors import InputError
 from gateway.model.arrays import Floats
 from gateway.model.score import STEP_S, Interval, interval_scores, mean_score, on_grid
@@ -15,6 +16,8 @@ MAX_DAYS = 100
 _HOUR = 3600 // STEP_S
 _WINDOW = 300 // STEP_S  # the length of a correlation, and its longest shift
 _FLAT = 1e-9  # of the capacity
+
+Assigned = float | tuple[float, float]  # one capacity, or those for consuming less and more
 
 
 @dataclass(frozen=True)
@@ -42,40 +45,54 @@ class Scores:
         return asdict(self) | {"intervals": [asdict(interval) for interval in self.intervals]}
 
 
-def score(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float) -> Scores:
-    """Scores a run. Signal and response have the same sign, and the unit of the capacity."""
-    start_s, asked, given = _samples(time_s, signal, response, capacity)
+def score(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: Assigned) -> Scores:
+    """Scores a run. Signal and response have the same sign, and the unit of the capacity.
+
+    With two capacities the sign is the market's, and each sample counts as a share of the capacity
+    of the direction that it asks for.
+    """
+    log = _checked(time_s, signal, response, capacity)
+    start_s, asked, given = _shares(log, capacity)
     intervals = interval_scores(start_s, asked, given)
     return Scores(
         score=mean_score(intervals),
         intervals=intervals,
         legacy=_legacy(asked, given),
-        rmse=float(capacity * np.sqrt(np.nanmean((given - asked) ** 2))),
+        rmse=float(np.sqrt(np.nanmean(np.subtract(*on_grid(*log)) ** 2))),
         missing_s=float(STEP_S * np.isnan(asked).sum()),
     )
 
 
-def score_2025(time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float) -> float:
+def score_2025(
+    time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: Assigned
+) -> float:
     """`score(...).score` alone, which is far cheaper."""
-    return mean_score(interval_scores(*_samples(time_s, signal, response, capacity)))
+    log = _checked(time_s, signal, response, capacity)
+    return mean_score(interval_scores(*_shares(log, capacity)))
 
 
-def _samples(
-    time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: float
-) -> tuple[float, Floats, Floats]:
+def _shares(log: Floats, capacity: Assigned) -> tuple[float, Floats, Floats]:
     """The start, then signal and response every 10 s as shares of the capacity, NaN in gaps."""
-    if not 0 < capacity < np.inf:
-        raise InputError(f"the capacity must be a number above 0, not {capacity:g}")
+    asked, given = log[1:] / Capacity.of(capacity).assigned_kw(log[1])
+    return float(log[0, 0]), *on_grid(log[0], asked, given)
+
+
+def _checked(
+    time_s: ArrayLike, signal: ArrayLike, response: ArrayLike, capacity: Assigned
+) -> Floats:
+    """Time, signal and response as three rows, in order of time and without gaps."""
+    both = Capacity.of(capacity)
+    if wrong := [value for value in both if not 0 <= value < np.inf or not any(both)]:
+        raise InputError(f"the capacity must be a number above 0, not {wrong[0]:g}")
     log = np.array([time_s, signal, response], dtype=float)
     log = log[:, np.isfinite(log).all(axis=0)]
     if not log.size:
         raise InputError("there is nothing to score: no time has both a signal and a response")
-    if np.abs(log[1:]).max() / 1e12 > capacity:
-        raise InputError(f"the capacity {capacity:g} is not in the unit of signal and response")
-    times, asked, given = log[:, np.argsort(log[0], kind="stable")]
-    if times[-1] - times[0] > MAX_DAYS * 86_400:
+    if np.abs(log[1:]).max() / 1e12 > (least := min(both) or max(both)):
+        raise InputError(f"the capacity {least:g} is not in the unit of signal and response")
+    if np.ptp(log[0]) > MAX_DAYS * 86_400:
         raise InputError(f"the run spans more than {MAX_DAYS} days: are its times in seconds?")
-    return float(times[0]), *on_grid(times, asked / capacity, given / capacity)
+    return log[:, np.argsort(log[0], kind="stable")]
 
 
 def _legacy(asked: Floats, given: Floats) -> Legacy:

@@ -13,7 +13,7 @@ from gateway.analysis.report.account import SERIES, UNIT_COLUMNS, Account, colum
 from gateway.analysis.report.from_journal import gateway_notes
 from gateway.config import Config
 from gateway.config.mqtt import MqttConfig
-from gateway.control.dispatch.request import Dispatch
+from gateway.control.dispatch.request import Capacity
 from gateway.errors import InputError, RunError
 from gateway.files.signal import Signal
 from gateway.journal import schema
@@ -44,9 +44,9 @@ class Player:
     """The response is judged against the signal as played, not against the gateway's target."""
 
     def __init__(
-        self, config: Config, broker: MqttConfig, signal: Signal, capacity_kw: float
+        self, config: Config, broker: MqttConfig, signal: Signal, capacity: Capacity
     ) -> None:
-        self._config, self._signal, self._capacity_kw = config, signal, capacity_kw
+        self._config, self._signal, self._capacity = config, signal, capacity
         self._topics, self._urls = Topics.of(config.name), ", ".join(broker.url)
         client_id = f"thermogate-play-{secrets.token_hex(3)}"
         self._mqtt = Mqtt(broker, client_id, self._receive, [self._topics.status])
@@ -97,7 +97,7 @@ class Player:
     async def _dispatch(self, progress: Callable[[float], None]) -> None:
         clock = self._clock = Clock(self._config.clock.speed)
         while (now_s := clock.now_s()) < self._signal.duration_s:
-            dispatch = Dispatch(signal=float(self._signal.at(now_s)), capacity_kw=self._capacity_kw)
+            dispatch = self._capacity.dispatch(float(self._signal.at(now_s)))
             self._mqtt.publish(self._topics.dispatch, dispatch.model_dump_json(exclude_none=True))
             if not self._followed and now_s / clock.speed > self._patience_s:
                 raise self._unfollowed()
@@ -121,8 +121,9 @@ class Player:
         if self._clock is None or status.power_kw is None or status.baseline_kw is None:
             return
         now_s, room = self._clock.now_s(), status.headroom
-        target_kw = status.baseline_kw - float(self._signal.at(now_s)) * self._capacity_kw
-        power = status.power_kw, status.baseline_kw, target_kw, self._capacity_kw
+        request_kw = float(self._capacity.request_kw(self._signal.at(now_s)))
+        assigned_kw = float(self._capacity.assigned_kw(request_kw))
+        power = status.power_kw, status.baseline_kw, status.baseline_kw - request_kw, assigned_kw
         self._rows.append((now_s, status.ts, *power, status.soc, room.more_kw, room.less_kw))
         self._sources.append(status.power_source)
         self._followed |= status.mode == "tracking"

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gateway.control.dispatch.request import Capacity
+
 
 def plan_text(plan: dict[str, Any]) -> str:
     """The same facts as the JSON."""
@@ -45,25 +47,29 @@ def _battery_lines(plan: dict[str, Any]) -> list[str]:
 
 def _bid_lines(bid: dict[str, Any]) -> list[str]:
     scored = "" if bid["score"] is None else f", which scored {bid['score']:.3f}"
-    lines = [
-        f"Capacity    ±{bid['capacity_kw']:,.1f} kW{scored}",
-        f"Limited by  {bid['limit'] or 'tracking'}: {bid['reason']}",
-    ]
+    lines = [f"Capacity    {Capacity(bid['less_kw'], bid['more_kw'])}{scored}"]
+    if bid["limit"] or not bid["capacity_kw"]:
+        lines.append(f"Limited by  {bid['limit'] or 'tracking'}: {bid['reason']}")
     if bid["trials"]:
         lines.append(f"Simulated   {len(bid['trials'])} offers on {bid['simulated_units']:,} units")
     return lines + _unaided_lines(bid["unaided_short_cycles"])
 
 
 def _hour_lines(plan: dict[str, Any]) -> list[str]:
+    apart = any(hour["less_kw"] != hour["more_kw"] for hour in plan["hours"])
+    columns = {"less_kw": "Less kW", "more_kw": "More kW"} if apart else {"capacity_kw": "Bid kW"}
+    headings = "".join(f"{heading:>11}" for heading in columns.values())
     lines = [
         f"Weather of {plan['weather_day'] or 'an undated day'}",
-        "Hour   Outdoors °C  Baseline kW     Bid kW  Limit     Score",
+        f"Hour   Outdoors °C  Baseline kW{headings}  Limit     Score",
     ]
     for hour in plan["hours"]:
         outcome = hour["reason"] if hour["score"] is None else f"{hour['score']:.3f}"
+        offer = "".join(f"{hour[name]:11,.1f}" for name in columns)
+        limit = hour["limit"] or ("" if hour["capacity_kw"] else "tracking")
         lines.append(
-            f"{hour['hour']:02}:00 {hour['ambient_c']:12.1f} {hour['baseline_kw']:12,.1f} "
-            f"{hour['capacity_kw']:10,.1f}  {hour['limit'] or 'tracking':<8}  {outcome}"
+            f"{hour['hour']:02}:00 {hour['ambient_c']:12.1f} {hour['baseline_kw']:12,.1f}"
+            f"{offer}  {limit:<8}  {outcome}"
         )
     lines += _unaided_lines(max(hour["unaided_short_cycles"] for hour in plan["hours"]))
     return [*lines, "", f"Plot: {plan['plot']}"]

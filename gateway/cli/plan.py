@@ -13,9 +13,10 @@ from rich.console import Console
 
 from firmware_sim.conditions import CONDITIONS
 from gateway.analysis.bid.hours import find_bids, hourly_bids, plot_hours
-from gateway.analysis.bid.offer import find_bid, hardest_parts, some_units
+from gateway.analysis.bid.offer import find_bid, hardest_parts, some_units, with_capacities
 from gateway.analysis.bid.trial import Terms
 from gateway.cli._plan_text import plan_text
+from gateway.control.dispatch.request import LARGEST_KW
 from gateway.control.units import Units
 from gateway.errors import InputError
 from gateway.files.roster import read_roster
@@ -27,8 +28,8 @@ from gateway.model import Allocation, FleetBatteries, fleet_batteries
 SHORTEST_SIGNAL_S = 60
 
 
-def _bid_option(text: str, **limits: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="The bid", **limits)
+def _bid_option(text: str, *flags: str, **limits: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel="The bid", **limits)
 
 
 def command(
@@ -45,6 +46,16 @@ def command(
     score: Annotated[
         float | None, _bid_option("The score to reach, by PJM's 2025 rule.", show_default="0.9")
     ] = None,
+    apart: Annotated[bool, _bid_option("Find a capacity for each direction.", "--apart")] = False,
+    less_kw: Annotated[
+        float | None, _bid_option("Offer this much for consuming less, and find the other.")
+    ] = None,
+    more_kw: Annotated[
+        float | None, _bid_option("The same for consuming more. With both, try that offer.")
+    ] = None,
+    neutral: Annotated[
+        bool, _bid_option("A synthetic signal that is not energy neutral.", " /--not-neutral")
+    ] = True,
     day: Annotated[str | None, _bid_option("The day, if the signal's file has several.")] = None,
     sheet: Annotated[str | None, _bid_option("The sheet or column of the signal.")] = None,
     start: Annotated[
@@ -68,15 +79,23 @@ def command(
 ) -> None:
     """Show the battery that a fleet amounts to, and the capacity that it can bid.
 
-    `--signal`, `--score` or `--weather` asks for a bid: the largest offer that reaches the score
-    with no short cycle, in simulation. Of a signal longer than an hour, the half hours that move
-    the most energy each way are used, unless `--start` or `--minutes` chooses.
+    `--signal`, `--score`, `--weather` or a direction asks for a bid: the largest offer that reaches
+    the score with no short cycle, in simulation. Of a signal longer than an hour, the half hours
+    that move the most energy each way are used, unless `--start` or `--minutes` chooses.
     """
     low, high = RANGE_C
-    bidding = signal or weather or score is not None
+    given_kw = [kw for kw in (less_kw, more_kw) if kw is not None]
+    bidding = signal or weather or score is not None or apart or given_kw or not neutral
     checks = {
         f"--ambient must be from {low:g} to {high:g} °C, not {ambient:g}": low <= ambient <= high,
         f"--score must be between 0 and 1, not {score}": score is None or 0 < score < 1,
+        "--less-kw and --more-kw must be 0 or more, and not both 0": given_kw != [0, 0]
+        and all(0 <= kw <= LARGEST_KW for kw in given_kw),
+        "--apart finds both directions, so it takes no --less-kw or --more-kw": not (
+            apart and given_kw
+        ),
+        "--not-neutral chooses a synthetic signal, so it cannot go with --signal": neutral
+        or not signal,
         "--step-c must be a number": step_c >= 0,
         "--day and --sheet need --signal; for weather, use --weather-day": signal
         or not (day or sheet),
@@ -96,14 +115,18 @@ def command(
     }
     plan |= _batteries(fleet_batteries(units.loads(), ambient, clusters, allocation))
     if bidding:
-        whole = read_signal(signal, day, sheet) if signal else synthetic_signal(24 * 60, seed)
+        whole = (
+            read_signal(signal, day, sheet) if signal else synthetic_signal(24 * 60, seed, neutral)
+        )
         parts = _parts(whole, start, minutes)
         length_s = parts[0].duration_s
         if length_s < SHORTEST_SIGNAL_S:
             raise InputError(f"a bid needs at least a minute of signal, not {length_s:g} s")
-        terms = Terms(parts, score or 0.9, CONDITIONS[condition], seed)
+        terms = Terms(parts, score or 0.9, CONDITIONS[condition], seed, less_kw, more_kw, apart)
         plan["terms"] = {
-            "signal": str(signal or "a synthetic signal"),
+            "signal": str(
+                signal or f"a synthetic signal{'' if neutral else ' that is not neutral'}"
+            ),
             "starts": [clock_text(part.clock_s) for part in parts],
             "minutes": length_s / 60,
             "score": terms.score,
@@ -114,7 +137,9 @@ def command(
             plan |= _by_hour(units, terms, read_weather(weather).day(weather_day), step_c, plot)
         else:
             with Console(stderr=True).status("Simulating") as status:
-                plan["bid"] = asdict(find_bid(units, ambient, terms, progress=status.update))
+                plan["bid"] = with_capacities(
+                    find_bid(units, ambient, terms, progress=status.update)
+                )
     print(json.dumps(plan, indent=2, allow_nan=False) if as_json else plan_text(plan))
 
 
@@ -151,4 +176,4 @@ def _by_hour(
     day = weather.day and f"{weather.day:%m-%d}"
     title = f"Bid of {len(units):,} units at a score of {terms.score:g}"
     plot_hours(hours, f"{title}, in the weather of {day}" if day else title, plot)
-    return {"weather_day": day, "hours": [asdict(hour) for hour in hours], "plot": str(plot)}
+    return {"weather_day": day, "hours": [*map(with_capacities, hours)], "plot": str(plot)}

@@ -15,10 +15,10 @@ from gateway.analysis.play import Player, upstream_broker
 from gateway.analysis.report.account import POWER_SOURCES, Account
 from gateway.analysis.report.saved import save_account
 from gateway.analysis.report.tables import dispatched
+from gateway.cli._capacity import LessKw, MoreKw, capacity_from
 from gateway.config import read_config
 from gateway.config.mqtt import MqttConfig
 from gateway.config.reader import problems
-from gateway.control.dispatch.request import LARGEST_KW
 from gateway.errors import InputError, RunError
 from gateway.files.signal import read_signal, synthetic_signal
 from gateway.model.score import PASS_MARK
@@ -29,10 +29,17 @@ LEAST_COVERED = 0.9  # of the signal, by statuses
 
 def command(
     config: Annotated[Path, typer.Argument(help="The running gateway's gateway.toml.")],
-    capacity: Annotated[float, typer.Option(help="The kW that a signal of 1 stands for.")],
+    capacity: Annotated[
+        float | None, typer.Option(help="The kW that a signal of 1 stands for.")
+    ] = None,
+    less_kw: LessKw = None,
+    more_kw: MoreKw = None,
     signal: Annotated[
         Path | None, typer.Option(help="A signal file.", show_default="40 synthetic minutes")
     ] = None,
+    neutral: Annotated[
+        bool, typer.Option(" /--not-neutral", help="A synthetic signal that is not energy neutral.")
+    ] = True,
     day: Annotated[str | None, typer.Option(help="The day, if the file has several.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet or column of the signal.")] = None,
     start: Annotated[str | None, typer.Option(help="Its time to start at, such as 14:00.")] = None,
@@ -53,11 +60,12 @@ def command(
     **This switches real compressors.** Exits 1 below the pass mark, or if the gateway's statuses
     cover less than 90% of the test. 30 s after the end, or after Ctrl-C, the fleet is released.
     """
-    if not 0 < capacity <= LARGEST_KW:
-        raise InputError(f"--capacity must be a number of kW above 0, not {capacity:g}")
+    offered = capacity_from(capacity, less_kw, more_kw)
+    if signal and not neutral:
+        raise InputError("--not-neutral chooses a synthetic signal, so it cannot go with --signal")
     settings = read_config(config)
     broker = _overridden(upstream_broker(settings), url, username, password_env)
-    whole = read_signal(signal, day, sheet) if signal else synthetic_signal(24 * 60, 0)
+    whole = read_signal(signal, day, sheet) if signal else synthetic_signal(24 * 60, 0, neutral)
     played = whole.window(start, minutes if signal or minutes is not None else TEST_MINUTES)
     if out:
         out.mkdir(parents=True, exist_ok=True)  # a bad folder must not cost a whole test
@@ -65,7 +73,7 @@ def command(
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Playing", total=played.duration_s)
-        player = Player(settings, broker, played, capacity)
+        player = Player(settings, broker, played, offered)
         account = asyncio.run(player.play(lambda done_s: bar.update(task, completed=done_s)))
     if out:
         save_account(account, out)

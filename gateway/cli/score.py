@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from gateway.cli._capacity import LessKw, MoreKw, capacity_from
 from gateway.files.runlog import read_run_log
 from gateway.files.times import clock_text
 from gateway.model.score import STEP_S
@@ -19,18 +20,25 @@ def command(
         Path, typer.Argument(help="A CSV or xlsx table with the columns time_s, signal, response.")
     ],
     capacity: Annotated[
-        float, typer.Option(help="The assigned capacity, in the unit of signal and response.")
-    ],
+        float | None,
+        typer.Option(help="The assigned capacity, in the unit of signal and response."),
+    ] = None,
+    less_kw: LessKw = None,
+    more_kw: MoreKw = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Score a logged run by PJM's rule of October 2025, and by the rule before it.
 
     Signal and response have the same sign and unit: a perfect response equals the signal. The rules
-    follow other people's accounts of PJM's Manual 12, so this is not a settlement figure.
+    follow other people's accounts of PJM's Manual 12, so this is not a settlement figure. With a
+    capacity for each direction, a positive signal asks for less consumption.
     """
+    assigned = capacity_from(capacity, less_kw, more_kw)
     time_s, signal, response = read_run_log(run)
-    scores = score(time_s, signal, response, capacity)
-    if 0 < np.abs(signal).max() <= 1 and capacity >= 10:
+    scores = score(time_s, signal, response, assigned)
+    if less_kw != more_kw and (np.abs(signal) > 1.1 * np.where(signal > 0, *assigned)).any():
+        _warn("the signal goes beyond its direction's capacity: is it positive for consuming less?")
+    if 0 < np.abs(signal).max() <= 1 and max(assigned) >= 10:
         _warn("the signal stays within ±1: if it is a share of the capacity, multiply it out")
     if (step_s := np.median(np.diff(time_s))) > 1.5 * STEP_S:
         _warn(f"rows are {step_s:g} s apart, so the rules' {STEP_S} s samples are interpolated")

@@ -30,6 +30,9 @@ def command(
         Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file; flags override it.")
     ] = None,
     signal: Annotated[Path | None, _option("signal")] = None,
+    neutral: Annotated[
+        bool | None, typer.Option("--neutral/--not-neutral", help="The synthetic signal's energy.")
+    ] = None,
     day: Annotated[str | None, _option("day")] = None,
     sheet: Annotated[str | None, _option("sheet")] = None,
     start: Annotated[str | None, _option("start")] = None,
@@ -40,6 +43,8 @@ def command(
     seed: Annotated[int | None, _option("seed")] = None,
     bid: Annotated[float | None, _option("bid")] = None,
     capacity_kw: Annotated[float | None, _option("capacity_kw")] = None,
+    less_kw: Annotated[float | None, _option("less_kw")] = None,
+    more_kw: Annotated[float | None, _option("more_kw")] = None,
     form: Annotated[DispatchForm | None, _option("form")] = None,
     ambient_c: Annotated[float | None, typer.Option("--ambient", help="°C outdoors.")] = None,
     weather: Annotated[Path | None, _option("weather")] = None,

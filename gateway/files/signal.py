@@ -212,18 +212,24 @@ def _close_holes(table: Table, seconds: Floats, holes: Ints, clocked: bool) -> t
     return seconds - after * empty_s[spring][0], 7200.0
 
 
-def synthetic_signal(minutes: float, seed: int = 0) -> Signal:
-    """A signal like PJM's RegD, every 2 s. A longer one with the same seed starts the same."""
+def synthetic_signal(minutes: float, seed: int = 0, neutral: bool = True) -> Signal:
+    """A signal like PJM's RegD, every 2 s. A longer one with the same seed starts the same.
+
+    One that is not `neutral` never pays its energy back. It leans towards less consumption for an
+    hour, and then towards more.
+    """
     step_s, settle = 2.0, 900
     count = max(2, math.ceil(minutes * 60 / step_s))
     noise = np.random.default_rng([seed % 2**63, 0x5E6D]).standard_normal(settle + count)
     slow = fast = smooth = stored = 0.0
     values = []
-    for kick in noise.tolist():
+    for step, kick in enumerate(noise.tolist(), -settle):
         slow += -slow * step_s / 220 + 0.1 * kick
         fast += (slow - fast) * step_s / 14
         smooth += (fast - smooth) * step_s / 8
-        value = min(1.0, max(-1.0, smooth - stored / 900))  # pays back the energy it has taken
+        lean = 0.6 * math.sin(math.pi * step * step_s / 3600)
+        value = smooth - stored / 900 if neutral else 0.6 * smooth + lean
+        value = min(1.0, max(-1.0, value))
         stored += value * step_s
         values.append(value)
     return Signal(np.arange(count, dtype=float) * step_s, np.array(values[settle:]))

@@ -73,7 +73,7 @@ class Gateway:
     @property
     def capacity_kw(self) -> float | None:
         tracking = self.controller.target.mode == "tracking"
-        return self._dispatch.capacity_kw if self._dispatch and tracking else None
+        return self._dispatch.assigned_kw if self._dispatch and tracking else None
 
     @property
     def cycling(self) -> bool:

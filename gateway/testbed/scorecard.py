@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from firmware_sim.log import Log
+from gateway.control.dispatch.request import Capacity
 from gateway.control.status.schema import FleetStatus
 from gateway.model.arrays import Floats
 from gateway.scoring import Scores, score
@@ -33,19 +34,19 @@ class Recorder:
 class Run:
     """A finished run, with one entry in each series for each dispatch."""
 
-    def __init__(self, recorder: Recorder, log: Log, capacity_kw: float) -> None:
-        self.log, self.capacity_kw = log, capacity_kw
+    def __init__(self, recorder: Recorder, log: Log, capacity_kw: float | Capacity) -> None:
+        self.log, self.capacity = log, Capacity.of(capacity_kw)
+        self.capacity_kw = self.capacity.mean_kw
         self.time_s, self.signal, self.baseline_kw = np.array(recorder.asked).T
         self.truth = log.samples
         self.power_kw = self._true(self.truth.power_kw)
         self.soc = self._true(self.truth.soc)
-        self.target_kw = self.baseline_kw - self.signal * capacity_kw
+        self.request_kw = self.capacity.request_kw(self.signal)
+        self.target_kw = self.baseline_kw - self.request_kw
         self.response_kw = self.baseline_kw - self.power_kw  # the market's sign
         self.said_s, *columns = np.array(recorder.said).reshape(-1, 1 + len(SAID)).T
         self.said: dict[str, Floats] = dict(zip(SAID, columns, strict=True))
-        self.scores: Scores = score(
-            self.time_s, self.signal * capacity_kw, self.response_kw, capacity_kw
-        )
+        self.scores: Scores = score(self.time_s, self.request_kw, self.response_kw, self.capacity)
 
     @property
     def starts(self) -> int:
@@ -62,6 +63,7 @@ class Run:
         return {
             "units": units,
             "capacity_kw": round(self.capacity_kw, 1),
+            **{name: round(kw, 1) for name, kw in self.capacity._asdict().items()},
             "score": round(self.scores.score, 4),
             "interval_scores": [round(i.score, 4) for i in self.scores.intervals],
             "legacy": {name: round(v, 4) for name, v in asdict(self.scores.legacy).items()},

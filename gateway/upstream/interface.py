@@ -33,7 +33,7 @@ class RunningGateway(Protocol):
 
     @property
     def capacity_kw(self) -> float | None:
-        """The capacity named by the dispatch in force, if it names one."""
+        """The capacity of the direction that the dispatch in force asks for, if it names one."""
 
     @property
     def cycling(self) -> bool:

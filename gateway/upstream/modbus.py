@@ -40,8 +40,13 @@ FLOATS = (
 COUNTS = ("total", "available_on", "locked_on", "available_off", "locked_off", "excluded")
 _STATUS = struct.Struct(f">4H{len(FLOATS)}f{len(COUNTS)}IH")
 
-FORM, VALID_S, CAPACITY, VALUE, AMBIENT, END = 100, 101, 102, 104, 106, 108
-_FORMS = {1: "target_kw", 2: "regulation_kw", 3: "signal"}
+LESS, FORM, VALID_S, CAPACITY, VALUE, AMBIENT, END = 96, 100, 101, 102, 104, 106, 108
+_FORMS = {  # the name of the value, and those of the capacities that go with it
+    1: ("target_kw",),
+    2: ("regulation_kw",),
+    3: ("signal", "capacity_kw"),
+    4: ("signal", "less_kw", "more_kw"),
+}
 _READS, _WRITES = (3, 4), (6, 16, 23)
 _LARGEST_FLOAT = 3e38
 
@@ -52,7 +57,7 @@ async def serve_modbus(gateway: RunningGateway, config: ModbusServerConfig) -> N
     """Until cancelled. `host:port` is put in `gateway.addresses["modbus"]`."""
     blocks = [
         SimData(0, count=_STATUS.size // 2, datatype=DataType.REGISTERS, readonly=True),
-        SimData(FORM, count=END - FORM, datatype=DataType.REGISTERS),
+        SimData(LESS, count=END - LESS, datatype=DataType.REGISTERS),
     ]
     device = SimDevice(0, blocks, action=_Registers(gateway, config.allow_dispatch).act)
     server = ModbusTcpServer(device, address=Endpoint.parse(config.listen))
@@ -111,20 +116,20 @@ class _Registers:
     def _write(self, address: int, after: list[int], written: Sequence[int]) -> ExcCodes | None:
         """All of a write takes effect or none of it. Writing the value is what dispatches."""
         end = address + len(written)
-        if any(edge > CAPACITY and edge % 2 for edge in (address, end)):
+        if any(edge != VALID_S and edge % 2 for edge in (address, end)):
             return ExcCodes.ILLEGAL_ADDRESS  # half of a float
         after[address:end] = written
-        packed = struct.pack(f">{END - CAPACITY}H", *after[CAPACITY:END])
-        capacity_kw, value, ambient_c = struct.unpack(">3f", packed)
+        packed = struct.pack(f">{END - LESS}H", *after[LESS:END])
+        less_kw, more_kw, capacity_kw, value, ambient_c = struct.unpack(">2f4x3f", packed)
+        capacities = {"capacity_kw": capacity_kw, "less_kw": less_kw, "more_kw": more_kw}
         dispatching, dispatch, ambient = address <= VALUE < end, None, None
         if after[FORM] not in _FORMS and (dispatching or after[FORM]):
-            return self._refuse(f"register {FORM} must be 1, 2 or 3")
+            return self._refuse(f"register {FORM} must be from 1 to 4")
         if dispatching and self._gateway.status.mode == "suspended":
             return ExcCodes.DEVICE_BUSY
         try:
             if dispatching:
-                fields: dict[str, Any] = {_FORMS[after[FORM]]: value}
-                fields |= {"capacity_kw": capacity_kw} if "signal" in fields else {}
+                fields: dict[str, Any] = {n: capacities.get(n, value) for n in _FORMS[after[FORM]]}
                 fields |= {"valid_s": float(after[VALID_S])} if after[VALID_S] else {}
                 dispatch = Dispatch(**fields)
             if address <= AMBIENT < end:

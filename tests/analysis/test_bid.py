@@ -6,6 +6,7 @@ from gateway.analysis.bid import offer as bid
 from gateway.analysis.bid.hours import hourly_bids
 from gateway.analysis.bid.offer import Bid, find_bid, hardest_parts
 from gateway.analysis.bid.trial import Terms, Trial, try_offer
+from gateway.control.dispatch.request import Capacity
 from gateway.control.units import Units
 from gateway.files.signal import Signal
 from gateway.model import Loads
@@ -40,7 +41,8 @@ def test_a_thermostat_that_short_cycles_when_left_alone_is_counted_apart():
 
 @pytest.mark.parametrize("limit", ["energy", "lockout"])
 def test_a_large_fleet_is_sampled_and_its_limit_read_from_the_offer_that_failed(limit, monkeypatch):
-    def half_a_kw_each(units, ambient_c, signal, capacity_kw, terms):
+    def half_a_kw_each(units, ambient_c, signal, offer, terms):
+        capacity_kw = offer.mean_kw
         shares = {"energy": 0.1, "lockout": 0.1, "response": 0.1} | {limit: 0.8}
         return Trial(
             capacity_kw, 1 - 0.2 * signal.value[0] * capacity_kw / len(units), 0, 0, shares
@@ -54,6 +56,31 @@ def test_a_large_fleet_is_sampled_and_its_limit_read_from_the_offer_that_failed(
     assert (found.limit, found.simulated_units) == (limit, 1000)
 
 
+@pytest.mark.parametrize(
+    ("values", "directions", "expected"),
+    [
+        ((1, -1), {"apart": True}, (50, 150)),
+        ((1, -1), {"less_kw": 20}, (20, 240)),
+        ((1, -1), {"more_kw": 0}, (100, 0)),
+        ((1, -1), {"less_kw": 30, "more_kw": 60}, (30, 60)),
+        ((1, -1), {"less_kw": 90, "more_kw": 60}, (0, 0)),
+        ((1, 0), {"apart": True}, (100, 0)),
+        ((1, 0), {"less_kw": 20}, (0, 0)),
+    ],
+)
+def test_each_direction_gets_a_capacity_that_passed_together_with_the_other(
+    values, directions, expected, monkeypatch
+):
+    def less_costs_three_times_as_much(units, ambient_c, signal, offer, terms):
+        shares = {"energy": 0.8, "lockout": 0.1, "response": 0.1}
+        return Trial(0, 1 - 0.1 * (offer.less_kw / 100 + offer.more_kw / 300), 0, 0, shares)
+
+    monkeypatch.setattr(bid, "try_offer", less_costs_three_times_as_much)
+    found = find_bid(fleet(), 32, Terms((Signal(TIME_S, np.repeat(values, 60)),), **directions))
+    assert found.offer == approx(expected, rel=0.05)
+    assert found.offer.less_kw / 100 + found.offer.more_kw / 300 <= 1
+
+
 def test_a_long_signal_is_cut_to_the_half_hours_that_move_most_energy_each_way():
     time_s = np.arange(0, 4 * 3600, 2.0)
     value = np.select([time_s // 1800 == 5, time_s // 1800 == 1], [-0.4, 0.2], np.sin(time_s / 30))
@@ -64,13 +91,13 @@ def test_a_long_signal_is_cut_to_the_half_hours_that_move_most_energy_each_way()
 
 def test_hours_between_simulated_ones_are_interpolated_and_say_so():
     def bids_at(temps_c):
-        return [Bid(10 * temp_c**0.5, "energy", "", 0.9, trials=(None,)) for temp_c in temps_c]
+        return [Bid(Capacity(10 * t**0.5, 5), "energy", "", 0.9, trials=(None,)) for t in temps_c]
 
     temps_c = np.array([20, 26, 27, 28, 29, 30, 35, 29.0])
     hours = hourly_bids(Loads.of(100), temps_c, 3, bids_at)
     assert [h.ambient_c for h in hours if h.simulated] == [26, 27, 30, 35]
-    assert (hours[0].capacity_kw, "too cool" in hours[0].reason) == (0, True)
+    assert (hours[0].offer, "too cool" in hours[0].reason) == ((0, 0), True)
     assert hours[3].reason == "interpolated between 27 and 30 °C"
-    assert hours[3].capacity_kw == approx(10 * 28**0.5, rel=0.01)
-    assert all(h.capacity_kw <= 10 * h.ambient_c**0.5 for h in hours)
+    assert hours[3].offer == approx((10 * 28**0.5, 5), rel=0.01)
+    assert all(h.offer.less_kw <= 10 * h.ambient_c**0.5 for h in hours)
     assert all(h.simulated for h in hourly_bids(Loads.of(100), temps_c, 0, bids_at)[1:])

@@ -53,6 +53,8 @@ def test_a_cool_day_gives_a_zero_battery_and_the_reason(cli, roster):
         ("--score", 90),
         ("--day", "07-19"),
         ("--minutes", 5),
+        ("--less-kw", -1),
+        ("--apart", "--more-kw", 5),
     ],
 )
 def test_a_bad_option_is_refused_by_name(cli, roster, option):
@@ -81,6 +83,13 @@ def test_a_gentle_signal_is_limited_by_power(cli, small, gentle):
     assert (bid["capacity_kw"], bid["limit"]) == (approx(189.9666), "power")
     assert bid["score"] >= 0.6
     assert [trial["short_cycles"] for trial in bid["trials"]] == [0] * len(bid["trials"])
+
+
+def test_an_offer_with_a_capacity_for_each_direction_is_tried_as_given(cli, small):
+    flags = "--not-neutral", "--minutes", 2, "--score", 0.5
+    out = cli("plan", small, "--less-kw", 60, "--more-kw", 20, *flags).out
+    assert "Capacity    60.0 kW less and 20.0 kW more, which scored" in out
+    assert "a synthetic signal that is not neutral" in out
 
 
 def test_weather_gives_a_table_and_a_plot_by_hour(cli, small, gentle, tmp_path):

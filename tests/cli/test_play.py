@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.analysis.test_report import Page, rows
 
 from gateway.analysis import play
 from gateway.net.broker import free_port
 from gateway.testbed.rig import Rig, Setup
 from gateway.testbed.rig.parts import THERMOGATE
+from tests.analysis.test_report import Page, rows
 
 ROOT = Path(__file__).parents[2]
 TEXT = (ROOT / "docs/guide-pilot.md").read_text().replace("\\\n", "")
@@ -53,6 +53,7 @@ def test_the_guides_rehearsal_moves_the_fleet_and_reports_it(rig, cli, tmp_path,
     assert [run[0], Path(run[1]).resolve()] == rig.gateway.command[-2:]
 
     Path("step.csv").write_text("time_s,signal\n0,1\n45,1\n")
+    played[2:4] = "--less-kw", 50, "--more-kw", 5
     done = cli(*played, "--signal", "step.csv", "--minutes", 1.5, "--min-score", 0.3, "--json")
     truth, result = rig.log.samples, json.loads(done.out)
     assert result["score"] > 0.3

@@ -38,7 +38,13 @@ class Script:
 
 
 @pytest.mark.parametrize(
-    "form", [{"target_kw": 580}, {"regulation_kw": 80}, {"signal": -0.4, "capacity_kw": 200}]
+    "form",
+    [
+        {"target_kw": 580},
+        {"regulation_kw": 80},
+        {"signal": -0.4, "capacity_kw": 200},
+        {"signal": -0.4, "less_kw": 50, "more_kw": 200},
+    ],
 )
 def test_each_form_is_split_by_headroom_from_the_baselines(form):
     script = Script(a=status(300, more_kw=150), b=status(200, more_kw=50))

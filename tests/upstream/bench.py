@@ -71,7 +71,7 @@ class Bench:
 
     def dispatch(self, dispatch, source):
         self.dispatched.append((dispatch, source))
-        self.capacity_kw = dispatch.capacity_kw
+        self.capacity_kw = dispatch.assigned_kw
         self.controller.dispatch(dispatch, self.now_s())
 
     def set_ambient(self, ambient_c):

@@ -101,6 +101,12 @@ async def test_one_write_can_carry_a_dispatch_and_the_weather(bench, master, for
     assert bench.loop.plant.ambient_c == 35.5
 
 
+async def test_one_write_can_carry_a_capacity_for_each_direction(bench, master):
+    mbpoll = await master(allow_dispatch=True)
+    await mbpoll(96, write=[*words(30, 10), 4, 0, *words(0, 0.5)])
+    assert bench.dispatched == [(Dispatch(signal=0.5, less_kw=30.0, more_kw=10.0), "modbus")]
+
+
 async def test_a_bad_write_is_refused_and_changes_nothing(bench, master):
     mbpoll = await master(allow_dispatch=True)
     for register, values, exception in [
@@ -111,6 +117,7 @@ async def test_a_bad_write_is_refused_and_changes_nothing(bench, master):
         (100, [1, 0, *words(0, 50, 99)], "value"),
         (104, [17000], "address"),
         (103, [0, 0], "address"),
+        (97, [0, 0], "address"),
         (4, words(1), "address"),
     ]:
         assert f"Illegal data {exception}" in await mbpoll(register, write=values)

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gateway.analysis.bid.offer import Bid, Limit, Progress, find_bid, no_bid, reach_kw
-from gateway.analysis.bid.trial import Terms
+from gateway.analysis.bid.offer import Bid, Limit, Progress, find_bid, no_bid, reach
+from gateway.analysis.bid.trial import NOTHING, Terms
+from gateway.control.dispatch.request import Capacity
 from gateway.control.units import Units
 from gateway.model import Loads, fleet_batteries
 from gateway.model.arrays import Floats
@@ -26,7 +27,7 @@ class Hour:
     hour: int
     ambient_c: float
     baseline_kw: float
-    capacity_kw: float
+    offer: Capacity
     limit: Limit | None
     simulated: bool
     score: float | None
@@ -54,27 +55,31 @@ def hourly_bids(
 ) -> list[Hour]:
     """Simulates hours up to `step_c` apart, and interpolates the others cautiously."""
     fleets = {temp_c: fleet_batteries(loads, temp_c) for temp_c in temps_c.tolist()}
-    most_kw = {temp_c: reach_kw(fleet) for temp_c, fleet in fleets.items()}
+    most_kw = {temp_c: min(reach(fleet)) for temp_c, fleet in fleets.items()}
     anchors = _anchors([temp_c for temp_c, kw in most_kw.items() if kw], step_c)
     bids = {temp_c: no_bid(fleets[temp_c]) for temp_c, kw in most_kw.items() if not kw}
     bids |= zip(anchors, bids_at(anchors), strict=True)
 
     def between(temp_c: float) -> Bid:
         ends = [max(t for t in anchors if t < temp_c), min(t for t in anchors if t > temp_c)]
-        kw = [bids[t].capacity_kw for t in ends]
-        shares = [bids[t].capacity_kw / most_kw[t] for t in ends]
-        lines_kw = np.interp(temp_c, ends, kw), most_kw[temp_c] * np.interp(temp_c, ends, shares)
-        if not all(kw):
-            failed_c = ends[kw.index(0)]
-            return Bid(0.0, bids[failed_c].limit, f"no offer passed at {failed_c:g} °C")
+        if failed_c := [t for t in ends if not any(bids[t].offer)]:
+            return Bid(NOTHING, bids[failed_c[0]].limit, f"no offer passed at {failed_c[0]:g} °C")
+
+        def lower_line_kw(*kw: float) -> float:
+            shares = np.divide(kw, [most_kw[t] for t in ends])
+            scaled_kw = most_kw[temp_c] * np.interp(temp_c, ends, shares)
+            return float(min(np.interp(temp_c, ends, kw), scaled_kw)) if all(kw) else 0.0
+
         nearest = bids[min(ends, key=lambda t: abs(t - temp_c))]
         reason = f"interpolated between {ends[0]:g} and {ends[1]:g} °C"
-        return Bid(float(min(lines_kw)), nearest.limit, reason)
+        return Bid(
+            Capacity(*map(lower_line_kw, *(bids[t].offer for t in ends))), nearest.limit, reason
+        )
 
     hours = []
     for hour, temp_c in enumerate(temps_c.tolist()):
         bid, baseline_kw = bids.get(temp_c) or between(temp_c), fleets[temp_c].baseline_kw
-        outcome = bid.capacity_kw, bid.limit, bool(bid.trials), bid.score, bid.reason
+        outcome = bid.offer, bid.limit, bool(bid.trials), bid.score, bid.reason
         hours.append(Hour(hour, temp_c, baseline_kw, *outcome, bid.unaided_short_cycles))
     return hours
 
@@ -95,16 +100,20 @@ def plot_hours(hours: list[Hour], title: str, path: Path) -> None:
 
     figure = Figure(figsize=(9, 5.5), layout="constrained")
     power, weather = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    apart = any(h.offer.less_kw != h.offer.more_kw for h in hours)
     for limit, colour in COLOURS.items():
-        if some := [h for h in hours if h.limit == limit and h.capacity_kw]:
-            at, kw = [h.hour + 0.5 for h in some], [h.capacity_kw for h in some]
-            power.bar(at, kw, 0.85, color=colour, label=f"bid, limited by {limit}")
+        if some := [h for h in hours if h.limit == limit and any(h.offer)]:
+            at, kw = [h.hour + 0.5 for h in some], [h.offer.less_kw for h in some]
+            below_kw = np.array([h.offer.more_kw * apart for h in some])
+            label = f"bid, limited by {limit}" if limit else "bid"
+            power.bar(at, kw + below_kw, 0.85, -below_kw, color=colour, label=label)
     if run := [h for h in hours if h.simulated]:
-        at, kw = [h.hour + 0.5 for h in run], [h.capacity_kw for h in run]
+        at, kw = [h.hour + 0.5 for h in run], [h.offer.less_kw for h in run]
         power.plot(at, kw, "k.", label="simulated; the others are interpolated")
     edges = range(len(hours) + 1)
     power.stairs([h.baseline_kw for h in hours], edges, baseline=None, color="k", label="baseline")
-    power.set(title=title, ylabel="kW", ylim=(0, None))
+    power.set(title=title, ylabel="kW: less above 0, more below" if apart else "kW")
+    power.axhline(0, color="k", lw=0.8)
     figure.legend(loc="outside lower center", ncols=3, fontsize="small")
     weather.plot([h.hour + 0.5 for h in hours], [h.ambient_c for h in hours], color=COLOURS[None])
     weather.set(xlabel="Hour of the day", ylabel="Outdoors (°C)", xlim=(0, 24))

@@ -19,7 +19,7 @@ def plot_run(run: Run, path: str | Path, subtitle: str = "") -> None:
     axes = figure.subplot_mosaic("aaa;bbc", height_ratios=(2, 1))
     power, charge, cycles = axes["a"], axes["b"], axes["c"]
     figure.suptitle(
-        f"{card['units']:,} air conditioners follow a ±{run.capacity_kw:,.0f} kW signal: "
+        f"{card['units']:,} air conditioners follow a signal of {run.capacity}: "
         f"score {card['score']:.3f}, {card['short_cycles']} short cycles",
         size=15,
         weight="bold",
@@ -27,7 +27,7 @@ def plot_run(run: Run, path: str | Path, subtitle: str = "") -> None:
     )
     power.set_title(subtitle, size=10, color=GREY, parse_math=False)
 
-    low_kw, high_kw = (run.baseline_kw + side * run.capacity_kw for side in (-1, 1))
+    low_kw, high_kw = run.baseline_kw - run.capacity.less_kw, run.baseline_kw + run.capacity.more_kw
     power.fill_between(minutes, low_kw, high_kw, color=BLUE, alpha=0.06, lw=0, label="bid")
     power.plot(minutes, run.baseline_kw, "--", color=GREY, lw=1, label="baseline")
     power.plot(minutes, run.target_kw, color=ORANGE, lw=2.6, alpha=0.75, label="target")

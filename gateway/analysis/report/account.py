@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gateway.model.arrays import Floats
 
-# `ts` is Unix time, and `capacity_kw` is what the dispatch named.
+# `ts` is Unix time, and `capacity_kw` is what the dispatch named for the direction that it asked.
 SERIES = (
     *("time_s", "ts", "power_kw", "baseline_kw", "target_kw", "capacity_kw"),
     *("soc", "more_kw", "less_kw"),

@@ -49,6 +49,7 @@ def account_of(run: Run, ids: Sequence[str], watch: ExclusionWatch | None) -> Ac
     }
     units = {name: np.bincount(np.array(rows, int), None, count) for name, rows in counted.items()}
     series = {name: getattr(run, name) for name in SERIES if hasattr(run, name)}
+    series["capacity_kw"] = run.capacity.assigned_kw(run.request_kw)
     if len(run.said_s):  # headroom counts from the power of its own moment
         for name, sign in ("more_kw", 1), ("less_kw", -1):
             edge_kw = run.said["power_kw"] + sign * run.said[name]

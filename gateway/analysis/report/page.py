@@ -31,6 +31,8 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "length_s": ("Length", span_text),
     "score": ("Score", "{:.3f}".format),
     "capacity_kw": ("Capacity, kW", "{:,.1f}".format),
+    "capacity_less_kw": ("For less, kW", "{:,.1f}".format),
+    "capacity_more_kw": ("For more, kW", "{:,.1f}".format),
     "rmse_kw": ("RMS error, kW", "{:,.1f}".format),
     "signal_mileage": ("Mileage asked", "{:,.1f}".format),
     "response_mileage": ("Mileage moved", "{:,.1f}".format),

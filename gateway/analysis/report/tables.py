@@ -77,7 +77,19 @@ def interval_table(account: Account, asked: Dispatched | None) -> Table:
             figures = asked.capacity_kw[part].mean(), rmse_kw, *moves[:, part].sum(axis=1)
             rows.append((one.start_s, min(one.length_s, INTERVAL_S), one.score, *figures))
     start_s, *found = np.array(rows).reshape(-1, 1 + len(names)).T
-    return _starts(account, start_s) | dict(zip(names, found, strict=True))
+    table = _starts(account, start_s) | dict(zip(names, found, strict=True))
+    return table | _capacities_apart(asked, start_s) if asked else table
+
+
+def _capacities_apart(asked: Dispatched, start_s: Floats) -> Table:
+    """Each interval's mean capacity in each direction, if the two ever differ."""
+    interval = np.searchsorted(start_s, asked.time_s, side="right") - 1
+    table = {}
+    for name, side in ("less_kw", asked.request_kw > 0), ("more_kw", asked.request_kw < 0):
+        counts = np.bincount(interval, side, len(start_s))
+        total_kw = np.bincount(interval, side * asked.capacity_kw, len(start_s))
+        table[f"capacity_{name}"] = total_kw / np.where(counts, counts, np.nan)
+    return table if (np.abs(np.subtract(*table.values())) > 1e-6).any() else {}
 
 
 def unit_table(account: Account) -> Table:

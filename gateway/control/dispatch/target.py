@@ -41,7 +41,7 @@ class Target:
     def dispatch(self, dispatch: Dispatch, now_s: float) -> None:
         if self._dispatch and self._dispatch.relative != dispatch.relative:
             self.lead = Lead()
-        self.lead.note(now_s, dispatch.asked_kw)
+        self.lead.note(now_s, dispatch.smooth_kw)
         self._dispatch, self._lapses_s = dispatch, now_s + dispatch.valid_s
 
     def cancel(self) -> None:
@@ -61,9 +61,8 @@ class Target:
             self.target_kw = origin_kw + asked_kw
             delivery = snapshot.estimator.in_flight.delivery
             if self._leads and delivery.measured:
-                reach_kw = max(dispatch.capacity_kw or np.inf, abs(asked_kw))
                 ahead_kw = self.lead.ahead(now_s, lead_s(delivery.delay_s - self._transit_s))
-                asked_kw = min(max(ahead_kw, -reach_kw), reach_kw)
+                asked_kw = dispatch.led_kw(ahead_kw)
             return Aim(origin_kw + asked_kw, origin_kw + asked_kw)
         self.target_kw = None
         if self.mode == "tracking":

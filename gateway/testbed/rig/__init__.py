@@ -18,6 +18,7 @@ from firmware_sim.wire.layout import lay_out
 from firmware_sim.wire.world import Quirks
 from gateway.config.mqtt import MqttConfig
 from gateway.config.section import Endpoint
+from gateway.control.dispatch.request import Capacity
 from gateway.errors import InputError, RunError
 from gateway.files.roster import write_roster
 from gateway.files.signal import Signal
@@ -156,7 +157,7 @@ class Rig:
     def play(
         self,
         signal: Signal,
-        capacity_kw: float,
+        capacity_kw: float | Capacity,
         *,
         form: DispatchForm = "target",
         period_s: float = 2.0,
@@ -167,7 +168,7 @@ class Rig:
     def follow(
         self,
         signal: Signal,
-        capacity_kw: float,
+        capacity_kw: float | Capacity,
         *,
         form: DispatchForm = "target",
         watch_s: float = WATCH_S,

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from firmware_sim.wire.emulator import Emulator
 from gateway.config.mqtt import MqttConfig
+from gateway.control.dispatch.request import Capacity
 from gateway.files.signal import Signal
 from gateway.net.mqtt import Mqtt
 from gateway.testbed.scorecard import Recorder, Run
@@ -38,11 +39,12 @@ class Operator:
         return self.mqtt.publish(topic, payload, retain=retain)
 
     async def play(
-        self, signal: Signal, capacity_kw: float, form: DispatchForm, period_s: float
+        self, signal: Signal, capacity_kw: float | Capacity, form: DispatchForm, period_s: float
     ) -> Run:
         """What cannot be sent, because the broker is away, still counts as asked."""
         emulator, plant = self._emulator, self._emulator.plant
         recorder = self.recorder = Recorder()
+        capacity = Capacity.of(capacity_kw)
         offsets_s = np.arange(0, signal.duration_s, period_s)
         times_s = (offsets_s + plant.time_s).tolist()
         self._playing = True
@@ -50,9 +52,9 @@ class Operator:
             for time_s, value in zip(times_s, signal.at(offsets_s).tolist(), strict=True):
                 await emulator.until(time_s)
                 baseline_kw = plant.baseline_kw
-                dispatch = {"target_kw": baseline_kw - value * capacity_kw}
+                dispatch = {"target_kw": baseline_kw - float(capacity.request_kw(value))}
                 if form == "signal":
-                    dispatch = {"signal": value, "capacity_kw": capacity_kw}
+                    dispatch = capacity.dispatch(value).model_dump(exclude_unset=True)
                     declared = (s.baseline_kw for s in reversed(self.statuses) if s.baseline_kw)
                     baseline_kw = next(declared, baseline_kw)
                 if plant.time_s <= time_s + 2 * period_s:  # after a stall, only the newest
@@ -60,7 +62,7 @@ class Operator:
                 recorder.note_dispatch(time_s, value, baseline_kw)
         finally:
             self._playing = False
-        return Run(recorder, deepcopy(plant.log), capacity_kw)
+        return Run(recorder, deepcopy(plant.log), capacity)
 
     def _hear(self, _topic: str, payload: bytes, _retained: bool) -> None:
         with suppress(ValidationError):

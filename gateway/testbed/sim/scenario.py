@@ -11,6 +11,7 @@ from firmware_sim.conditions import CONDITIONS, Condition
 from firmware_sim.plant import HouseModel
 from gateway.config.reader import problems, read_toml
 from gateway.config.section import ConfigPath, Section
+from gateway.control.dispatch.request import Capacity
 from gateway.control.dispatch.view import Chooser
 from gateway.control.settings import Settings
 from gateway.errors import InputError
@@ -85,6 +86,7 @@ class Scenario(Section):
     condition: ConditionName = Field(default="field", description="Houses, sensors and network.")
     seed: int = Field(default=0, ge=0, description="Of the fleet, network and synthetic signal.")
     signal: ConfigPath | None = Field(default=None, description="Default: a synthetic one.")
+    neutral: bool = Field(default=True, description="Whether a synthetic one is energy neutral.")
     day: str | None = Field(default=None, description="If the signal's file has several.")
     sheet: str | None = Field(default=None, description="The sheet or column of the signal.")
     start: str | None = Field(default=None, description="The signal's time of day to start at.")
@@ -93,6 +95,12 @@ class Scenario(Section):
     )
     bid: float = Field(default=0.3, gt=0, le=100, description="Capacity, as a share of baseline.")
     capacity_kw: float | None = Field(default=None, gt=0, le=1e9, description="Instead of `bid`.")
+    less_kw: float | None = Field(
+        default=None, ge=0, le=1e9, description="The capacity for consuming less, if it differs."
+    )
+    more_kw: float | None = Field(
+        default=None, ge=0, le=1e9, description="The capacity for consuming more, if it differs."
+    )
     form: DispatchForm = Field(
         default="target", description="Score against the true baseline, or the declared one."
     )
@@ -111,6 +119,10 @@ class Scenario(Section):
     def _is_consistent(self) -> Self:
         if (self.day or self.sheet) and not self.signal:
             raise ValueError("day and sheet need a signal file")
+        if self.signal and not self.neutral:
+            raise ValueError("neutral = false chooses a synthetic signal, so it cannot go with one")
+        if self.less_kw == self.more_kw == 0:
+            raise ValueError("less_kw and more_kw cannot both be 0")
         if self.weather_day and not self.weather:
             raise ValueError("weather_day needs a weather file")
         return self
@@ -118,7 +130,7 @@ class Scenario(Section):
     def read_signal(self) -> Signal:
         if self.signal is None:
             whole = synthetic_signal(
-                (self.minutes or DEFAULT_MINUTES) + 1440 * bool(self.start), self.seed
+                (self.minutes or DEFAULT_MINUTES) + 1440 * bool(self.start), self.seed, self.neutral
             )
         else:
             whole = read_signal(self.signal, self.day, self.sheet)
@@ -150,15 +162,16 @@ class Scenario(Section):
             loop = FaultyLoop(loop, self.faults, self.seed)
         if roster:
             loop.controller.exclusions["opted_out"] = roster.opt_out
-        capacity_kw = self.capacity_kw or self.bid * loop.plant.baseline_kw
-        if not capacity_kw:
+        both_kw = self.capacity_kw or self.bid * loop.plant.baseline_kw
+        capacity = Capacity(*(both_kw if kw is None else kw for kw in (self.less_kw, self.more_kw)))
+        if not any(capacity):
             raise InputError(
                 f"at {loop.plant.ambient_c:g} °C outdoors no unit runs: the baseline is 0"
             )
         return loop, follow(
             loop,
             signal,
-            capacity_kw,
+            capacity,
             form=self.form,
             watch_s=self.watch_s,
             weather=weather,

@@ -9,7 +9,7 @@ from firmware_sim.conditions import PAPER as PAPER
 from firmware_sim.conditions import Condition as Condition
 from firmware_sim.plant import HouseModel, Plant
 from firmware_sim.specs import draw_specs, guess_specs
-from gateway.control.dispatch.request import Dispatch
+from gateway.control.dispatch.request import Capacity, Dispatch
 from gateway.control.dispatch.view import Chooser
 from gateway.control.settings import Settings
 from gateway.control.units import Units
@@ -46,7 +46,7 @@ def build_loop(
 def follow(
     loop: Loop,
     signal: Signal,
-    capacity_kw: float,
+    capacity_kw: float | Capacity,
     *,
     form: DispatchForm = "target",
     watch_s: float = WATCH_S,
@@ -61,6 +61,7 @@ def follow(
     gateway declares, as in a market. `weather` gives °C from seconds since the signal's start.
     """
     recorder, plant, period_s = Recorder(), loop.plant, loop.controller.settings.period_s
+    capacity = Capacity.of(capacity_kw)
     loop.run(watch_s)
     times_s = np.arange(0, signal.duration_s, period_s)
     status_every, weather_every = (max(round(s / period_s), 1) for s in (status_s, 60))
@@ -69,16 +70,16 @@ def follow(
         if weather and count % weather_every == 0:
             loop.set_ambient(weather(count * period_s))
         if form == "target":
-            loop.cycle(Dispatch(target_kw=baseline_kw - value * capacity_kw))
+            loop.cycle(Dispatch(target_kw=baseline_kw - float(capacity.request_kw(value))))
         else:
-            loop.cycle(Dispatch(signal=value, capacity_kw=capacity_kw))
+            loop.cycle(capacity.dispatch(value))
             baseline_kw = loop.controller.target.baseline_kw
         recorder.note_dispatch(now_s, value, baseline_kw)
         if count % status_every == 0:
             recorder.note_status(now_s, loop.controller.status())
         if each_cycle:
             each_cycle(loop)
-    return Run(recorder, plant.log, capacity_kw)
+    return Run(recorder, plant.log, capacity)
 
 
 def unaided_short_cycles(plant: Plant, seed: int) -> int:
