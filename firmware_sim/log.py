@@ -1,12 +1,27 @@
 """The plant's own record, by which a controller is judged."""
 
 from array import array
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from firmware_sim.arrays import Bools, Floats, Ints
 from firmware_sim.specs import Specs
+
+# A write is the gateway's, and so is a timer: a relay's own, which a write has set.
+Cause = Literal["thermostat", "write", "timer", "occupant", "schedule"]
+OURS = ("write", "timer")
+
+
+class Act(NamedTuple):
+    """Someone has set one of a device's settings, perhaps to what it was."""
+
+    time_s: float
+    unit: int
+    by: Cause
+    setting: str
+    value: float
+    sent_s: float  # when a write left the gateway; for other acts, `time_s`
 
 
 class Switch(NamedTuple):
@@ -34,6 +49,8 @@ class Log:
 
     def __init__(self, specs: Specs) -> None:
         self.switches: list[Switch] = []
+        self.acts: list[Act] = []  # on devices that are on a wire
+        self.causes: dict[Switch, Cause] = {}  # likewise
         self.short_cycles = 0
         self.starts = np.zeros(len(specs), dtype=np.intp)
         self.writes = np.zeros(len(specs), dtype=np.intp)  # that reached each device over a wire
@@ -57,6 +74,7 @@ class Log:
         """Hand over the samples and switches so far, so that a long run stays small."""
         drained = self.samples, self.switches
         self._samples, self.switches = array("d"), []
+        self.acts, self.causes = [], {}
         return drained
 
     def excuse(self, unit: int) -> None:

@@ -3,7 +3,8 @@
 from firmware_sim.dialects.climate import Esphome, HomeAssistant
 from firmware_sim.dialects.native import NativeModbus, NativeMqtt
 from firmware_sim.dialects.registers import Intesis, Rdf302, Tstat8
-from firmware_sim.dialects.relays import Shelly, ShellyDirect, Tasmota, TasmotaDirect
+from firmware_sim.dialects.shelly import Shelly, ShellyDirect
+from firmware_sim.dialects.tasmota import Tasmota, TasmotaDirect
 from firmware_sim.dialects.zigbee2mqtt import Zigbee2Mqtt
 from firmware_sim.dialects.zwave import ZwaveJsUi
 from firmware_sim.wire.unit import ModbusUnit, MqttUnit

@@ -1,39 +1,50 @@
 """Climate entities: ESPHome's, and one that only Home Assistant's discovery describes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar
 
+from firmware_sim.wire.quirks import Quirks
 from firmware_sim.wire.unit import Handler, MqttUnit, Presence, Report, nearest, number, to_c, to_f
 
 MODES = ("off", "cool")
+PRESETS = {"schedule": False, "hold": True}
+Value = TypeVar("Value")
 
 
 class _Climate(MqttUnit):
     """Takes a bare setpoint or mode, and then publishes its whole state, retained."""
 
+    PAIRS = SHOWS_HEATING = True
+
+    @property
+    def mode(self) -> str:
+        return "heat_cool" if self.heating else "off" if self.off else "cool"
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return (*MODES, "heat_cool") if self.paired or self.quirks.heating else MODES
+
     def connected(self) -> None:
         self.changed()
 
     def action(self, report: Report) -> str:
+        if self.heating:
+            return "heating"
         return "cooling" if report.running else "off" if self.off else "idle"
 
-    def take_setpoint(self, setpoint_c: float | None) -> None:
-        def apply(value_c: float) -> None:
-            self.move_setpoint(value_c)
+    def take(self, apply: Callable[[Value], None], value: Value | None) -> None:
+        def arrive(value: Value) -> None:
+            apply(value)
             self.changed()
 
-        if setpoint_c is not None:
-            self.write(lambda: apply(setpoint_c))
+        if value is not None:
+            self.write(partial(arrive, value))
 
     def take_mode(self, mode: str) -> None:
-        def apply() -> None:
-            self.set_off(mode.lower() == "off")
-            self.changed()
-
-        if mode.lower() in MODES:
-            self.write(apply)
+        self.take(self.set_off, mode.lower() == "off" if mode.lower() in MODES else None)
 
 
 class Esphome(_Climate):
@@ -46,19 +57,27 @@ class Esphome(_Climate):
         self._prefix, _, self._object = self.address.rpartition("/climate/")
 
     def handlers(self) -> dict[str, Handler]:
-        return {
-            "{}/target_temperature/command": lambda text: self.take_setpoint(number(text)),
-            "{}/mode/command": self.take_mode,
-        }
+        moves = {"_high": self.move_setpoint, "_low": self.move_heating}
+        handlers: dict[str, Handler] = {"{}/mode/command": self.take_mode}
+        for end, move in (moves if self.paired else {"": self.move_setpoint}).items():
+            handlers[f"{{}}/target_temperature{end}/command"] = partial(self._target, move)
+        return handlers
+
+    def _target(self, move: Callable[[float], None], text: str) -> None:
+        self.take(move, number(text))
 
     def presence(self) -> Presence:
         return Presence(f"{self._prefix}/status", "online", "offline")
 
     def report(self, report: Report) -> None:
+        pair = {"_low": self.heating_c, "_high": self.shown_c}
+        targets = pair if self.paired else {"": self.shown_c}
+        # It prints as many decimals as its `visual.temperature_step` has.
+        decimals = 0 if self.quirks.shown_grid >= 1 else 1
         fields = {
-            "mode": "off" if self.off else "cool",
+            "mode": self.mode,
             "current_temperature": f"{report.temp_c:.1f}",
-            "target_temperature": f"{self.setpoint_c:.1f}",
+            **{f"target_temperature{end}": f"{c:.{decimals}f}" for end, c in targets.items()},
             "action": self.action(report),
         }
         if not isfinite(report.temp_c):  # so the retained value goes stale
@@ -73,12 +92,13 @@ class Esphome(_Climate):
             "act_t": "action/state",
             "mode_cmd_t": "mode/command",
             "mode_stat_t": "mode/state",
-            "temp_cmd_t": "target_temperature/command",
-            "temp_stat_t": "target_temperature/state",
         }
+        for key, end in ({"_lo": "_low", "_hi": "_high"} if self.paired else {"": ""}).items():
+            topics[f"temp{key}_cmd_t"] = f"target_temperature{end}/command"
+            topics[f"temp{key}_stat_t"] = f"target_temperature{end}/state"
         config = {
             **{key: f"{self.address}/{leaf}" for key, leaf in topics.items()},
-            "modes": MODES,
+            "modes": self.modes,
             "min_temp": 10,
             "max_temp": 30,
             "temp_step": 0.1,
@@ -95,6 +115,7 @@ class HomeAssistant(_Climate):
     """No maker's topics: its config has abbreviations, `~`, and templates over nested JSON."""
 
     ADDRESS = "{0}/ac"
+    HOLDS = True
 
     def set_up(self) -> None:
         self._base = f"hvac/{self.address}"
@@ -105,15 +126,24 @@ class HomeAssistant(_Climate):
             return to_c(nearest(to_f(setpoint_c), 1, 50, 90))
         return nearest(setpoint_c, 0.5, 10, 32)
 
+    @classmethod
+    def in_fahrenheit(cls, quirks: Quirks) -> bool:
+        return quirks.fahrenheit
+
     def handlers(self) -> dict[str, Handler]:
-        return {"hvac/{}/target/set": self._target, "hvac/{}/mode/set": self.take_mode}
+        return {
+            "hvac/{}/target/set": partial(self._target, self.move_setpoint),
+            "hvac/{}/low/set": partial(self._target, self.move_heating),
+            "hvac/{}/mode/set": self.take_mode,
+            "hvac/{}/preset/set": lambda text: self.take(self.set_hold, PRESETS.get(text)),
+        }
 
     def presence(self) -> Presence:
         return Presence(f"{self._base}/link", "up", "down")
 
     def connected(self) -> None:
-        fahrenheit = self.quirks.fahrenheit
-        config = {
+        fahrenheit, target = self.quirks.fahrenheit, "temp_hi" if self.paired else "temp"
+        config: dict[str, Any] = {
             "~": self._base,
             "name": self.address,
             "uniq_id": self._base,
@@ -124,16 +154,22 @@ class HomeAssistant(_Climate):
             "mode_stat_t": "~/state",
             "mode_stat_tpl": "{{ value_json.mode }}",
             "mode_cmd_t": "~/mode/set",
-            "temp_stat_t": "~/state",
-            "temp_stat_tpl": "{{ value_json.target | float }}",
-            "temp_cmd_t": "~/target/set",
+            f"{target}_stat_t": "~/state",
+            f"{target}_stat_tpl": "{{ value_json.target | float }}",
+            f"{target}_cmd_t": "~/target/set",
             "avty": [{"t": "~/link", "pl_avail": "up", "pl_not_avail": "down"}],
-            "modes": MODES,
+            "modes": self.modes,
             "temp_unit": "F" if fahrenheit else "C",
             "temp_step": 1 if fahrenheit else 0.5,
             "min_temp": 50 if fahrenheit else 10,
             "max_temp": 90 if fahrenheit else 32,
         }
+        if self.paired:
+            config["temp_lo_stat_t"], config["temp_lo_cmd_t"] = "~/state", "~/low/set"
+            config["temp_lo_stat_tpl"] = "{{ value_json.low | float }}"
+        if self.has_hold:
+            config["pr_mode_stat_t"], config["pr_mode_cmd_t"] = "~/state", "~/preset/set"
+            config["pr_mode_val_tpl"], config["pr_modes"] = "{{ value_json.preset }}", [*PRESETS]
         self.send(f"homeassistant/climate/{self.address}/config", config, retain=True)
         super().connected()
 
@@ -142,14 +178,18 @@ class HomeAssistant(_Climate):
             value = to_f(celsius) if self.quirks.fahrenheit else celsius
             return round(value, 1) if isfinite(value) else None
 
-        state = {
+        state: dict[str, Any] = {
             "room": {"temperature": shown(report.temp_c)},
-            "target": shown(self.setpoint_c),
-            "mode": "off" if self.off else "cool",
+            "target": shown(self.shown_c),
+            "mode": self.mode,
             "action": self.action(report),
         }
+        if self.paired:
+            state["low"] = shown(self.heating_c)
+        if self.has_hold:
+            state["preset"] = "hold" if self.on_hold else "schedule"
         self.send(f"{self._base}/state", state, retain=True)
 
-    def _target(self, text: str) -> None:
+    def _target(self, move: Callable[[float], None], text: str) -> None:
         value = number(text)
-        self.take_setpoint(to_c(value) if value and self.quirks.fahrenheit else value)
+        self.take(move, to_c(value) if value and self.quirks.fahrenheit else value)

@@ -20,6 +20,7 @@ from firmware_sim.wire.world import Action
 
 def _switch(unit: Unit, on: bool, expires_s: float = inf) -> None:
     if expires_s >= unit.plant.time_s:
+        unit.note("write", "compressor", on)
         unit.firmware.command(np.array([unit.index]), np.array([on]))
 
 

@@ -3,6 +3,7 @@
 from functools import partial
 from math import isfinite
 
+from firmware_sim.log import Cause
 from firmware_sim.wire.unit import ModbusUnit, Refused, nearest
 from firmware_sim.wire.world import Action
 
@@ -15,25 +16,34 @@ def _zeros(first: int, last: int) -> dict[int, int]:
     return dict.fromkeys(range(first, last + 1), 0)
 
 
+def _setpoint_writer(unit: ModbusUnit, setpoint_c: float) -> Action:
+    if unit.refuses(setpoint_c):
+        raise Refused(Refused.VALUE)
+    return partial(unit.move_setpoint, setpoint_c)
+
+
 class Intesis(ModbusUnit):
     """The interface for a Panasonic unit, in tenths of °C."""
 
     BAUD, LAST_UNIT = 9600, 63
-    COOL = 4
+    AUTO, HEAT, COOL = 0, 1, 4
+    SHOWS_HEATING = True
 
     def set_up(self) -> None:
         self._settings = {0: 1, 1: self.COOL, 97: 0}  # on, mode, pass only changes
+        self.changed()
 
     @classmethod
     def on_grid(cls, setpoint_c: float, fahrenheit: bool) -> float:
         return nearest(setpoint_c, 0.5, 16, 30)
 
     def changed(self) -> None:
-        self._settings |= {0: int(not self.off), 1: self.COOL}
+        mode = self.AUTO if self.heating else self.COOL
+        self._settings |= {0: int(self.heating or not self.off), 1: mode}
 
     def registers(self, function: int) -> dict[int, int]:
         now = self.observe()
-        setpoint = round(10 * self.setpoint_c)
+        setpoint = round(10 * self.shown_c)
         return {
             **_zeros(0, 97),
             **self._settings,
@@ -41,7 +51,8 @@ class Intesis(ModbusUnit):
             5: _word(now.temp_c, 10, 0x8000),
             22: 0x8000,
             23: setpoint,
-            53: 3 if now.running else 0,
+            37: self.HEAT if self.heating else self._settings[1] or self.COOL,  # what auto chose
+            53: 3 if now.running or self.heating else 0,
             60: round(10 * self.plant.ambient_c),
             61: _word(now.power_kw, 1000, 0x8000),
         }
@@ -49,10 +60,11 @@ class Intesis(ModbusUnit):
     def writer(self, address: int, word: int) -> Action:
         def set_() -> None:
             self._settings[address] = word
-            self.set_off((self._settings[0], self._settings[1]) != (1, self.COOL))
+            cools = self._settings[1] == self.COOL or not (self._settings[1] or self.heating)
+            self.set_off(not (self._settings[0] == 1 and cools))
 
         if address == 4:
-            return partial(self.move_setpoint, word / 10)
+            return _setpoint_writer(self, word / 10)
         if address not in self._settings:
             raise Refused(Refused.ADDRESS)
         return set_
@@ -63,25 +75,28 @@ class Rdf302(ModbusUnit):
 
     FUNCTIONS = (3, 4, 6)
     COMFORT, ECONOMY, PROTECTION = 1, 3, 4
+    SHOWS_HEATING = True
 
     def set_up(self) -> None:
         self.keep_timers()
 
     def registers(self, function: int) -> dict[int, int]:
-        mode, setpoint = self.PROTECTION if self.off else self.COMFORT, round(50 * self.setpoint_c)
+        off = self.off and not self.heating
+        mode, setpoint = self.PROTECTION if off else self.COMFORT, round(50 * self.shown_c)
         if function == 3:
-            return _zeros(0, 106) | {100: mode, 102: setpoint}
+            return _zeros(0, 106) | {100: mode, 102: setpoint, 106: int(self.heating)}
         now = self.observe()
         return _zeros(1000, 1005) | {
             1000: mode,
             1002: _word(now.temp_c, 50, 0xFFFF),
-            1003: 4 * 50 if self.off else setpoint,
+            1003: 4 * 50 if off else setpoint,
+            1004: 100 if self.heating else 0,
             1005: 100 if now.running else 0,
         }
 
     def writer(self, address: int, word: int) -> Action:
         if address == 102 and 5 <= word / 50 <= 40:
-            return partial(self.move_setpoint, word / 50)
+            return _setpoint_writer(self, word / 50)
         if address == 100 and word in (self.COMFORT, self.ECONOMY, self.PROTECTION):
             return partial(self.set_off, word != self.COMFORT)
         raise Refused(Refused.VALUE if address in (100, 102) else Refused.ADDRESS)
@@ -91,6 +106,7 @@ class Tstat8(ModbusUnit):
     """Temco's relay thermostat, with the fan on relay 1 and the compressor on relay 2."""
 
     FUNCTIONS = (3, 6, 16)
+    FORGETS = True  # a new setpoint resets its control loop
     WATCHDOG_MINUTES, ROOM, MANUAL, RELAY_2, WATCHDOG_ACTION, COOLING = 117, 121, 254, 256, 262, 348
 
     def set_up(self) -> None:
@@ -105,6 +121,10 @@ class Tstat8(ModbusUnit):
     def holding(self) -> bool:
         return bool(self._settings[self.MANUAL] & 2)
 
+    def left_changed(self) -> list[str]:
+        others = {"override": self.holding, "calibration": self._calibration_c}
+        return super().left_changed() + [name for name, changed in others.items() if changed]
+
     def heard(self) -> None:
         self._heard_s = self.world.now_s()
 
@@ -117,9 +137,9 @@ class Tstat8(ModbusUnit):
             101: int(now.running),
             self.ROOM: _word(now.temp_c + self._calibration_c, 10, 0),  # it has no marker
             209: 0xE0 | (3 if now.running else 0),
-            345: round(10 * self.setpoint_c) - deadband,
+            345: round(10 * self.shown_c) - deadband,
             346: deadband,
-            self.COOLING: round(10 * self.setpoint_c),
+            self.COOLING: round(10 * self.shown_c),
         }
 
     def writer(self, address: int, word: int) -> Action:
@@ -127,15 +147,16 @@ class Tstat8(ModbusUnit):
             self._calibration_c = word / 10 - self.observe().temp_c
 
         if address == self.COOLING:
-            return partial(self.move_setpoint, word / 10)
+            return _setpoint_writer(self, word / 10)
         if address == self.ROOM:
             return recalibrate
         if address not in self._settings:
             raise Refused(Refused.ADDRESS)
         return partial(self._set, address, word)
 
-    def _set(self, address: int, word: int) -> None:
+    def _set(self, address: int, word: int, by: Cause = "write") -> None:
         was_holding, self._settings[address] = self.holding, word
+        self.note(by, f"register {address}", word, hastens=was_holding or self.holding or None)
         self.firmware.hold(self.index, bool(self._settings[self.RELAY_2]) if self.holding else None)
         if self.holding and not was_holding:
             self._watch()
@@ -147,6 +168,6 @@ class Tstat8(ModbusUnit):
             settings[self.WATCHDOG_ACTION] == 1
             and 0 < 60 * settings[self.WATCHDOG_MINUTES] <= silence_s
         ):
-            self._set(self.MANUAL, 0)
+            self._set(self.MANUAL, 0, "timer")
         elif self.holding:
             self.world.at(self.plant.time_s + 5, self._watch)

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 from zlib import crc32
 
+from firmware_sim.wire.quirks import Quirks
 from firmware_sim.wire.unit import (
     Handler,
     MqttUnit,
@@ -23,20 +24,25 @@ BASE = "zigbee2mqtt"
 BRIDGE = Presence(f"{BASE}/bridge/state", '{"state":"online"}', '{"state":"offline"}')
 TEMPERATURE, RUNNING, MODE = "local_temperature", "running_state", "system_mode"
 SETPOINT, HEATING = "occupied_cooling_setpoint", "occupied_heating_setpoint"
-FIELDS = (TEMPERATURE, RUNNING, MODE, SETPOINT, HEATING)
+HOLD = "temperature_setpoint_hold"
+FIELDS = (TEMPERATURE, RUNNING, MODE, SETPOINT, HEATING, HOLD)
+SETTINGS = (MODE, SETPOINT, HEATING, HOLD)
 MODES = ("off", "heat", "cool")
 LOWEST_C, HIGHEST_C, HEATING_C = 10, 31, 16
-DEAD_BAND_C = 2.5  # a cooling setpoint nearer than this to the heating one is refused
+DEAD_BAND_C = 2.5  # unless they push each other, setpoints nearer than this are refused
 
 
 class Zigbee2Mqtt(MqttUnit):
     """Every message is the bridge's whole cache, of which only some fields are new."""
 
-    BRIDGED = True
+    BRIDGED = HOLDS = PAIRS = SHOWS_HEATING = True
 
     def set_up(self) -> None:
         self._topic = f"{BASE}/{self.address}"
         self._idle_mode = "off"
+        if not self.paired:
+            self.heating_c = self._wanted_heating_c = HEATING_C
+        self._settings = self._read(SETTINGS)  # as the device last reported them
         self._cache: dict[str, Any] = {"fan_mode": "auto", "linkquality": 120}
         self._cache |= self._read(FIELDS, self.observe())
         self.ieee = f"0x00124b00{crc32(self.address.encode()):08x}"
@@ -47,12 +53,16 @@ class Zigbee2Mqtt(MqttUnit):
             return round(to_c(nearest(to_f(setpoint_c), 0.5, to_f(LOWEST_C), to_f(HIGHEST_C))), 2)
         return nearest(setpoint_c, 0.5, LOWEST_C, HIGHEST_C)
 
+    @classmethod
+    def in_fahrenheit(cls, quirks: Quirks) -> bool:
+        return quirks.fahrenheit
+
     def handlers(self) -> dict[str, Handler]:
         handlers: dict[str, Handler] = {
             f"{BASE}/{{}}/set": lambda payload: self._set(parsed(payload)),
             f"{BASE}/{{}}/get": lambda payload: self._get(parsed(payload)),
         }
-        for name in (SETPOINT, MODE):
+        for name in SETTINGS:
             handlers[f"{BASE}/{{}}/set/{name}"] = partial(self._set_one, name)
         for name in FIELDS:
             handlers[f"{BASE}/{{}}/get/{name}"] = partial(self._get_one, name)
@@ -71,8 +81,7 @@ class Zigbee2Mqtt(MqttUnit):
 
     def changed(self) -> None:
         self._idle_mode = "off"
-        if self.quirks.reports_setpoint:
-            self._send_back([SETPOINT, MODE])
+        self._report_settings()
 
     def announcements(self) -> Iterator[tuple[str, Any]]:
         """Home Assistant's discovery, which offers the cooling setpoint only as `high`."""
@@ -103,23 +112,37 @@ class Zigbee2Mqtt(MqttUnit):
             config[f"{key}_command_topic"] = f"{self._topic}/set/{name}"
         yield f"homeassistant/climate/{self.ieee}/climate/config", config
 
-    def _read(self, names: Iterable[str], report: Report) -> dict[str, Any]:
-        values = {
-            RUNNING: "cool" if report.running else "idle",
-            MODE: self._idle_mode if self.off else "cool",
-            SETPOINT: self.setpoint_c,
-            HEATING: HEATING_C,
+    def _read(self, names: Iterable[str], report: Report | None = None) -> dict[str, Any]:
+        values: dict[str, Any] = {
+            MODE: "auto" if self.heating else self._idle_mode if self.off else "cool",
+            SETPOINT: round(self.shown_c, 2),
+            HEATING: self.heating_c,
         }
-        if isfinite(report.temp_c):  # the bridge drops a fault, so the cached value stays
+        if self.has_hold:
+            values[HOLD] = self.on_hold
+        if report:
+            values[RUNNING] = "heat" if self.heating else "cool" if report.running else "idle"
+        if report and isfinite(report.temp_c):  # the bridge drops a fault, so the cache stays
             values[TEMPERATURE] = round(report.temp_c, 2)
         return {name: values[name] for name in names if name in values}
+
+    def _report_settings(self) -> None:
+        """The device reports each setting that has changed, if it is set up to."""
+        before, self._settings = self._settings, self._read(SETTINGS)
+        fresh = {name: value for name, value in self._settings.items() if value != before[name]}
+        if not self.quirks.reports_mode:
+            fresh.pop(MODE, None)
+        if fresh and self.quirks.reports_setpoint:
+            self.answer(partial(self._tell, fresh))
 
     def _tell(self, fields: dict[str, Any]) -> None:
         self._cache |= fields
         self.send(self._topic, self._cache)
 
-    def _send_back(self, names: Iterable[str]) -> None:
-        self.answer(partial(self._tell, self._read(names, self.observe())))
+    def _send_back(self, name: str) -> None:
+        report = None if name in SETTINGS else self.observe()
+        if value := self._read([name], report):
+            self.answer(partial(self._tell, value))
 
     def _get_one(self, name: str, _payload: str) -> None:
         self._get({name: ""})
@@ -127,32 +150,46 @@ class Zigbee2Mqtt(MqttUnit):
     def _get(self, request: Any) -> None:
         for name in request if isinstance(request, dict) else ():
             if name in FIELDS:  # each is a radio read of its own
-                self.ask(partial(self._send_back, [name]))
+                self.ask(partial(self._send_back, name))
 
     def _set_one(self, name: str, payload: str) -> None:
         self._set({name: payload})
 
     def _set(self, request: Any) -> None:
-        request = request if isinstance(request, dict) else {}
-        echo: dict[str, Any] = {}
-        if request.get(MODE) in MODES:
-            echo[MODE] = request[MODE]
-        if (setpoint_c := number(request.get(SETPOINT))) is not None:
-            echo[SETPOINT] = setpoint_c
-        if echo and self.quirks.optimistic and not self.plant.commands.is_down(self.world.now_s()):
-            self.world.at(self.world.now_s(), partial(self._tell, echo))
-        if echo:
-            self.write(partial(self._apply, echo))
+        asked: dict[str, Any] = {}
+        for name, value in request.items() if isinstance(request, dict) else ():
+            if name == MODE and value in MODES:
+                asked[name] = value
+            elif name in (SETPOINT, HEATING) and number(value) is not None:
+                asked[name] = number(value)
+            elif name == HOLD and self.has_hold and str(value).lower() in ("true", "false"):
+                asked[name] = str(value).lower() == "true"
+        if asked:
+            self.write(partial(self._apply, asked))
 
     def _apply(self, request: dict[str, Any]) -> None:
-        before = self.setpoint_c, self.off
-        if MODE in request:
-            self._idle_mode = request[MODE]
-            self.set_off(request[MODE] != "cool")
-        if HEATING_C + DEAD_BAND_C <= request.get(SETPOINT, 0) <= HIGHEST_C:
-            self.move_setpoint(request[SETPOINT])
-        if self.quirks.reports_setpoint and (self.setpoint_c, self.off) != before:
-            self._send_back(request)
+        """The bridge echoes, unrounded, only what the device has answered with success."""
+        echo = {name: value for name, value in request.items() if self._accept(name, value)}
+        if echo and self.quirks.optimistic:
+            self.answer(partial(self._tell, echo))
+        self._report_settings()
+
+    def _accept(self, name: str, value: Any) -> bool:
+        gap_c = -inf if self.paired else DEAD_BAND_C
+        if name == MODE:
+            self._idle_mode = value
+            self.set_off(value != "cool")
+        elif name == HOLD:
+            self.set_hold(value)
+        elif name == HEATING:
+            if not LOWEST_C <= value <= min(self.setpoint_c - gap_c, HIGHEST_C):
+                return False
+            self.move_heating(value)
+        elif self.refuses(value) or not max(self.heating_c + gap_c, LOWEST_C) <= value <= HIGHEST_C:
+            return False
+        else:
+            self.move_setpoint(self.on_grid(value, self.quirks.fahrenheit))
+        return True
 
 
 def bridge_messages(units: Sequence[MqttUnit]) -> dict[str, str]:
@@ -169,8 +206,10 @@ def bridge_messages(units: Sequence[MqttUnit]) -> dict[str, str]:
         {"type": "enum", "name": RUNNING, "access": 5, "values": ["idle", "heat", "cool"]},
     ]
     climate = {"type": "climate", "features": [f | {"property": f["name"]} for f in features]}
+    hold = {"type": "binary", "name": HOLD, "property": HOLD, "access": 7}
+    hold |= {"value_on": True, "value_off": False}
 
-    def entry(ieee: str, name: str, model: str, expose: dict[str, Any]) -> dict[str, Any]:
+    def entry(ieee: str, name: str, model: str, *exposes: dict[str, Any]) -> dict[str, Any]:
         return {
             "ieee_address": ieee,
             "friendly_name": name,
@@ -178,12 +217,15 @@ def bridge_messages(units: Sequence[MqttUnit]) -> dict[str, str]:
             "supported": True,
             "disabled": False,
             "interview_completed": True,
-            "definition": {"model": model, "vendor": "Emulated", "exposes": [expose]},
+            "definition": {"model": model, "vendor": "Emulated", "exposes": exposes},
         }
 
     devices = [
         {"ieee_address": f"0x{0:016x}", "friendly_name": "Coordinator", "type": "Coordinator"},
         entry(f"0x{1:016x}", "lamp", "Lamp", {"type": "light", "features": []}),
-        *(entry(unit.ieee, unit.address, "Thermostat", climate) for unit in thermostats),
+        *(
+            entry(unit.ieee, unit.address, "Thermostat", climate, *[hold] * unit.has_hold)
+            for unit in thermostats
+        ),
     ]
     return {BRIDGE.topic: BRIDGE.online, f"{BASE}/bridge/devices": json.dumps(devices)}

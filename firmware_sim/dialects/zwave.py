@@ -6,6 +6,8 @@ from functools import lru_cache, partial
 from math import inf, isfinite
 from typing import Any
 
+from firmware_sim.plant import STEP_S
+from firmware_sim.wire.quirks import Quirks
 from firmware_sim.wire.unit import (
     Handler,
     MqttUnit,
@@ -18,10 +20,14 @@ from firmware_sim.wire.unit import (
     to_f,
 )
 
-TEMPERATURE, MODE, STATE, SETPOINT = 49, 64, 66, 67  # command classes
-PROPERTIES = {TEMPERATURE: "Air_temperature", MODE: "mode", STATE: "state", SETPOINT: "setpoint/2"}
-OFF, COOL = 0, 2
+# A value is its command class and its property.
+TEMPERATURE, MODE, STATE = (49, "Air_temperature"), (64, "mode"), (66, "state")
+SETPOINT, HEATING = (67, "setpoint/2"), (67, "setpoint/1")
+OFF, HEAT, COOL, AUTO = range(4)
 THRESHOLD_F = 0.5
+READ_BACK_S = 5.0
+
+ValueId = tuple[int, str]
 
 
 @lru_cache(maxsize=1)  # every node of a network is shown the same call
@@ -38,22 +44,29 @@ class ZwaveJsUi(MqttUnit):
     """A retained topic for each value. The temperature comes unasked only when it has moved."""
 
     ADDRESS = "zwave/{0}/nodeID_{1}"
-    BRIDGED = True
+    BRIDGED = PAIRS = SHOWS_HEATING = True
 
     def set_up(self) -> None:
         self._node = number(self.address.rpartition("/")[2].removeprefix("nodeID_"))
         self._endpoint = self.options.get("endpoint", "0")
         self._told_f = inf
+        self._values = [TEMPERATURE, MODE, STATE, SETPOINT, *[HEATING] * self.paired]
 
     @classmethod
     def on_grid(cls, setpoint_c: float, fahrenheit: bool) -> float:
         return to_c(nearest(to_f(setpoint_c), 1, 50, 85))
 
+    @classmethod
+    def in_fahrenheit(cls, quirks: Quirks) -> bool:
+        return True
+
     def handlers(self) -> dict[str, Handler]:
         prefix, name = self.address.partition("/")[0], self.options.get("gateway", "zwave-js-ui")
         return {
-            f"{{}}/{self._path(SETPOINT)}/set": partial(self._set, SETPOINT),
-            f"{{}}/{self._path(MODE)}/set": partial(self._set, MODE),
+            **{
+                f"{{}}/{self._path(kind)}/set": partial(self._set, kind)
+                for kind in (SETPOINT, MODE, *[HEATING] * self.paired)
+            },
             f"{prefix}/_CLIENTS/ZWAVE_GATEWAY-{name}/api/pollValue/set": self._poll,
         }
 
@@ -62,51 +75,67 @@ class ZwaveJsUi(MqttUnit):
         return Presence(f"{self.address}/status", *map(json.dumps, states))
 
     def connected(self) -> None:
-        self._send_back(PROPERTIES)
+        self._send_back(self._values)
 
     def changed(self) -> None:
-        self._send_back([SETPOINT, MODE])
+        self._send_back([SETPOINT, *[HEATING] * self.paired, *[MODE] * self.quirks.reports_mode])
 
     def report(self, report: Report) -> None:
         if self.is_switch(report) and self.quirks.reports_running:
-            self._tell(STATE, report)
+            self._tell(STATE, self._read(STATE, report), report.taken_s)
         if abs(to_f(report.temp_c) - self._told_f) >= THRESHOLD_F:
-            self._tell(TEMPERATURE, report)
+            self._tell(TEMPERATURE, self._read(TEMPERATURE, report), report.taken_s)
 
-    def _path(self, kind: int) -> str:
-        return f"{kind}/{self._endpoint}/{PROPERTIES[kind]}"
+    def _path(self, kind: ValueId) -> str:
+        return f"{kind[0]}/{self._endpoint}/{kind[1]}"
 
-    def _send_back(self, kinds: Iterable[int]) -> None:
+    def _read(self, kind: ValueId, report: Report | None = None) -> float | None:
+        if kind == MODE:
+            return AUTO if self.heating else OFF if self.off else COOL
+        if kind in (SETPOINT, HEATING):
+            return round(to_f(self.shown_c if kind == SETPOINT else self.heating_c))
+        report = report or self.observe()
+        if kind == STATE:
+            return HEAT if self.heating else COOL if report.running else OFF
+        if isfinite(report.temp_c):
+            return nearest(to_f(report.temp_c), THRESHOLD_F, -inf, inf)
+        return None
+
+    def _send_back(self, kinds: Iterable[ValueId]) -> None:
         for kind in kinds:
-            self.answer(partial(self._tell, kind, self.observe()))
+            self.answer(partial(self._tell, kind, self._read(kind), self.plant.time_s - STEP_S))
 
-    def _tell(self, kind: int, report: Report) -> None:
+    def _tell(self, kind: ValueId, value: float | None, taken_s: float) -> None:
+        if value is None:
+            return
         if kind == TEMPERATURE:
-            if not isfinite(report.temp_c):
-                return
-            self._told_f = nearest(to_f(report.temp_c), THRESHOLD_F, -inf, inf)
-        value = {
-            TEMPERATURE: self._told_f,
-            MODE: OFF if self.off else COOL,
-            STATE: COOL if report.running else OFF,
-            SETPOINT: round(to_f(self.setpoint_c)),
-        }[kind]
-        payload = {"time": round(1000 * self.world.unix(report.taken_s)), "value": value}
+            self._told_f = value
+        payload = {"time": round(1000 * self.world.unix(taken_s)), "value": value}
         self.send(f"{self.address}/{self._path(kind)}", payload, retain=True)
 
     def _poll(self, payload: str) -> None:
         node, kind, endpoint, name = _polled(payload)
-        if (node, str(endpoint), name) == (self._node, self._endpoint, PROPERTIES.get(kind)):
-            self.ask(partial(self._send_back, [kind]))
+        if (node, str(endpoint)) == (self._node, self._endpoint) and (kind, name) in self._values:
+            self.ask(partial(self._send_back, [(kind, name)]))
 
-    def _set(self, kind: int, payload: str) -> None:
-        def apply(value: float) -> None:
-            if kind == SETPOINT:
-                self.move_setpoint(to_c(value))
-            else:
-                self.set_off(value != COOL)
-            self._send_back([kind])
-
+    def _set(self, kind: ValueId, payload: str) -> None:
         given = parsed(payload)
         if (value := number(given.get("value") if isinstance(given, dict) else given)) is not None:
-            self.write(partial(apply, value))
+            self.write(partial(self._apply, kind, value))
+
+    def _apply(self, kind: ValueId, value: float) -> None:
+        """The driver shows a write once the node has acknowledged it, and reads it back later."""
+        other = HEATING if kind == SETPOINT else SETPOINT
+        before = self._read(other)
+        if kind == MODE:
+            self.set_off(value != COOL)
+        else:
+            (self.move_setpoint if kind == SETPOINT else self.move_heating)(to_c(value))
+        if self.quirks.optimistic:
+            echo = int(value) if value.is_integer() else value
+            self.answer(partial(self._tell, kind, echo, self.plant.time_s - STEP_S))
+            self.world.at(self.plant.time_s + READ_BACK_S, partial(self._send_back, [kind]))
+        else:
+            self._send_back([kind])
+        if self._read(other) != before:
+            self._send_back([other])

@@ -12,6 +12,8 @@ import numpy as np
 
 from firmware_sim.conditions import Condition
 from firmware_sim.dialects import dialect
+from firmware_sim.dialects.relay import Relay
+from firmware_sim.log import OURS
 from firmware_sim.plant import STEP_S, HouseModel, Plant
 from firmware_sim.specs import Specs
 from firmware_sim.wire.layout import Device
@@ -19,7 +21,7 @@ from firmware_sim.wire.modbus import Bus, Line, parse_address
 from firmware_sim.wire.mqtt import Broker
 from firmware_sim.wire.switchboard import Switchboard
 from firmware_sim.wire.unit import ModbusUnit, MqttUnit, Report
-from firmware_sim.wire.world import Quirks, World
+from firmware_sim.wire.world import Quirks, VirtualWorld, World
 
 Fault = Literal["dead", "deaf", "silent", "no-cooling", "frozen", "sensor"]
 FAULTS = get_args(Fault)
@@ -41,23 +43,25 @@ class Emulator:
         speed: float = 1.0,
         seed: int = 0,
         ambient_c: float = 32.0,
-        quirks: Quirks | None = None,
+        quirks: Quirks | Sequence[Quirks] | None = None,
         house_model: HouseModel | None = None,
+        virtual: bool = False,
     ) -> None:
-        quirks = quirks or Quirks()
+        """`quirks` are the whole fleet's, or each unit's. A virtual clock moves only by `step`."""
+        if not isinstance(quirks, Sequence):
+            quirks = [quirks or Quirks()] * len(devices)
         kinds = [dialect(device.profile) for device in devices]
-        wanted = zip(kinds, specs.setpoint_c.tolist(), strict=True)
-        setpoint_c = np.array([kind.on_grid(value, quirks.fahrenheit) for kind, value in wanted])
+        wanted = zip(kinds, specs.setpoint_c.tolist(), quirks, strict=True)
+        setpoint_c = np.array([kind.dialled(value, its) for kind, value, its in wanted], float)
         specs = replace(specs, setpoint_c=setpoint_c)
         self.plant = Plant(specs, condition, seed, ambient_c, house_model)
-        self.world = World(self.plant, speed, quirks, seed)
+        self.world = (VirtualWorld if virtual else World)(self.plant, speed, seed)
         self.devices = list(devices)  # addresses are final once it serves
         self.units = [
-            kind(self.world, i, d.address)
-            for i, (kind, d) in enumerate(zip(kinds, devices, strict=True))
+            kinds[i](self.world, i, device.address, quirks[i]) for i, device in enumerate(devices)
         ]
         self.most_behind_s = 0.0
-        self._left_off: set[int] = set()
+        self._left_idle = {unit.index for unit in self.units if unit.left_idle}
         self._index = {device.id: index for index, device in enumerate(devices)}
         self._speakers = {u.index: u for u in self.units if isinstance(u, MqttUnit)}
         self._switchboard = Switchboard([], [])
@@ -136,27 +140,34 @@ class Emulator:
             channel.outages.append((self.plant.time_s, self.plant.time_s + duration_s))
 
     def occupant(
-        self, unit: str | int, *, setpoint_c: float | None = None, off: bool | None = None
+        self,
+        unit: str | int,
+        *,
+        setpoint_c: float | None = None,
+        off: bool | None = None,
+        button: bool = False,
     ) -> None:
-        """Someone at the thermostat changes its setpoint, or switches cooling off or on."""
-        index, plant = self.index(unit), self.plant
+        """Someone changes the setpoint, switches cooling off or on, or presses a relay's button.
+
+        Behind a relay, the setpoint and the mode are those of the thermostat.
+        """
+        index = self.index(unit)
+        device = self.units[index]
+        if button:
+            if not isinstance(device, Relay):
+                raise ValueError(f"{self.devices[index].id} has no relay, and so no button")
+            device.press()
         if setpoint_c is not None:
-            self.units[index].move_setpoint(setpoint_c)
-            plant.specs.setpoint_c[index] = plant.firmware.setpoint_c[index]
+            device.turn_dial(setpoint_c)
         if off is not None:
-            plant.firmware.set_off(index, off)
-            (self._left_off.add if off else self._left_off.discard)(index)
-        plant.log.excuse(index)
-        self.units[index].changed()
+            device.set_off(off, "occupant")
+        (self._left_idle.add if device.left_idle else self._left_idle.discard)(index)
+        self.plant.log.excuse(index)
+        device.changed()
 
     def not_restored(self) -> list[str]:
-        """The units whose setpoint, mode or relay is not as the occupant left it."""
-        moved = np.abs(self.plant.firmware.setpoint_c - self.plant.specs.setpoint_c) > 1e-6
-        return [
-            device.id
-            for device, unit in zip(self.devices, self.units, strict=True)
-            if moved[unit.index] or unit.holding or unit.off != (unit.index in self._left_off)
-        ]
+        """The units that have a setting, or a relay, which is not as the occupant left it."""
+        return [self.devices[unit.index].id for unit in self.units if unit.left_changed()]
 
     def summary(self) -> dict[str, Any]:
         """The log so far, as plain values."""
@@ -189,8 +200,15 @@ class Emulator:
     def step(self) -> None:
         """One second of the plant, with what the devices do and say in it."""
         self.world.act()
-        for index in self._left_off:
-            self.plant.log.excuse(index)
-        for row in self.plant.advance(self.plant.time_s + STEP_S).tolist():
+        record = self.plant.log
+        for index in self._left_idle:
+            record.excuse(index)
+        first = len(record.switches)
+        reports = self.plant.advance(self.plant.time_s + STEP_S)
+        for place, switch in enumerate(record.switches[first:], first):
+            cause = self.units[switch.unit].cause_of(switch)
+            record.switches[place] = switch._replace(commanded=cause in OURS)
+            record.causes[record.switches[place]] = cause
+        for row in reports.tolist():
             if unit := self._speakers.get(row[0]):
                 unit.report(Report._make(row))

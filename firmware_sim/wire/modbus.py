@@ -84,7 +84,7 @@ class Bus:
         if unit is None:
             tcp = self.line.scheme == "modbus-tcp"
             return bytes([function | 0x80, Refused.NO_TARGET]) if tcp else None
-        lost = world.random.random() / (world.quirks.unanswered or 1e-99)
+        lost = world.random.random() / (unit.quirks.unanswered or 1e-99)
         if lost < 0.5:  # on the way there; from 0.5 to 1, on the way back
             return None
         try:

@@ -55,8 +55,7 @@ def _connect(units: Sequence[MqttUnit], brokers: list[Broker], *, alone: bool) -
         for topic, handler in unit.handlers().items():
             handlers[topic.replace("{}", unit.address)].append(handler)
             filters.add(topic.replace("{}", heard))
-    announce = units[0].quirks.announce
-    bridge = bridge_messages(units) if announce else {}
+    bridge = bridge_messages([unit for unit in units if unit.quirks.announce])
 
     def on_message(topic: str, payload: bytes) -> None:
         for handler in handlers.get(topic, ()) if len(payload) <= LARGEST_COMMAND_BYTES else ():
@@ -66,7 +65,7 @@ def _connect(units: Sequence[MqttUnit], brokers: list[Broker], *, alone: bool) -
         for topic, payload in bridge.items():
             connection.publish(topic, payload, True)
         for unit in units:
-            for topic, payload in unit.announcements() if announce else ():
+            for topic, payload in unit.announcements() if unit.quirks.announce else ():
                 unit.send(topic, payload, retain=True)
             _tell_presence(unit, not _is_dead(unit))
             unit.connected()

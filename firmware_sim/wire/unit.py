@@ -10,8 +10,13 @@ from urllib.parse import parse_qsl
 import numpy as np
 
 from firmware_sim.plant import STEP_S
+from firmware_sim.wire.quirks import Quirks
+from firmware_sim.wire.thermostat import Thermostat
+from firmware_sim.wire.thermostat import to_c as to_c
+from firmware_sim.wire.thermostat import to_f as to_f
 from firmware_sim.wire.world import Action, World
 
+LATE_SHARE = 0.25
 Publish = Callable[[str, str, bool], None]  # topic, payload, retain
 Handler = Callable[[str], None]
 
@@ -37,76 +42,57 @@ class Presence(NamedTuple):
     offline: str
 
 
-class Unit:
-    """A thermostat or relay."""
+class Unit(Thermostat):
+    """A thermostat or relay, at the far end of a network."""
 
-    def __init__(self, world: World, index: int, address: str) -> None:
-        self.world, self.index, self.address = world, index, address
-        self.plant, self.firmware, self.quirks = world.plant, world.plant.firmware, world.quirks
+    def __init__(self, world: World, index: int, address: str, quirks: Quirks) -> None:
+        super().__init__(world, index, quirks)
+        self.address = address
         self.set_up()
 
     def set_up(self) -> None:
         """Power on."""
 
-    @classmethod
-    def on_grid(cls, setpoint_c: float, fahrenheit: bool) -> float:
-        """The nearest setpoint that the device can hold."""
-        return setpoint_c
-
     @property
-    def setpoint_c(self) -> float:
-        return float(self.firmware.setpoint_c[self.index])
-
-    @property
-    def off(self) -> bool:
-        return self.firmware.is_off(self.index)
-
-    @property
-    def holding(self) -> bool:
-        """Whether a relay or an override still keeps the thermostat from its compressor."""
-        return False
+    def left_idle(self) -> bool:
+        """Whether the occupant has chosen not to have the room held in its band."""
+        return self.wanted_off
 
     def observe(self) -> Report:
         """The state after the plant's last step."""
         report = Report(*self.plant.observe(np.array([self.index]))[0].tolist())
         return report._replace(taken_s=report.taken_s - STEP_S, since_s=report.since_s - STEP_S)
 
-    def ask(self, action: Action) -> None:
+    def ask(self, action: Action, least_s: float = 0) -> None:
         """Carry a request across the network to this device."""
 
         def arrive() -> None:
             if not self.plant.faults.deaf[self.index]:
                 action()
 
-        self.world.carry(self.plant.commands, arrive, self.world.now_s())
+        self.world.carry(self.plant.commands, arrive, self.world.now_s(), least_s)
 
     def write(self, action: Action) -> None:
         """The same for a request that changes something, which the log counts."""
+        sent_s, draw = self.world.now_s(), self.world.random
 
         def counted() -> None:
             self.plant.log.writes[self.index] += 1
+            self.sent_s = sent_s
             action()
 
-        self.ask(counted)
+        late = self.quirks.late_s and draw.random() < LATE_SHARE
+        self.ask(counted, draw.uniform(0, self.quirks.late_s) if late else 0)
 
     def answer(self, action: Action) -> None:
         """Carry a message from this device back across the network."""
         if not self.plant.faults.silent[self.index]:
             self.world.carry(self.plant.reports, action, self.plant.time_s)
 
-    def move_setpoint(self, setpoint_c: float) -> None:
-        self.firmware.setpoint_c[self.index] = self.on_grid(setpoint_c, self.quirks.fahrenheit)
-
-    def set_off(self, off: bool) -> None:
-        self.firmware.set_off(self.index, off)
-
     def keep_timers(self) -> None:
         """Give the thermostat minimum times of its own, behind which a new setpoint waits."""
         for protect_s in (self.firmware.protect_on_s, self.firmware.protect_off_s):
             protect_s[self.index] = max(protect_s[self.index], self.quirks.timers_s)
-
-    def changed(self) -> None:
-        """The setpoint or the mode has changed."""
 
 
 class MqttUnit(Unit):
@@ -116,10 +102,10 @@ class MqttUnit(Unit):
     BRIDGED: ClassVar[bool] = False  # has no connection of its own
     publish: Publish
 
-    def __init__(self, world: World, index: int, address: str) -> None:
+    def __init__(self, world: World, index: int, address: str, quirks: Quirks) -> None:
         address, _, options = address.partition("?")
         self.options = dict(parse_qsl(options))
-        super().__init__(world, index, address)
+        super().__init__(world, index, address, quirks)
 
     def connected(self) -> None:
         """The connection has come up."""
@@ -194,11 +180,3 @@ def number(value: Any) -> float | None:
 def nearest(value: float, step: float, low: float, high: float) -> float:
     """Rounds halves up, as firmware does."""
     return round(math.floor(min(max(value, low), high) / step + 0.5) * step, 6)
-
-
-def to_f(celsius: float) -> float:
-    return celsius * 1.8 + 32
-
-
-def to_c(fahrenheit: float) -> float:
-    return (fahrenheit - 32) / 1.8

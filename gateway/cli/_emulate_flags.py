@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from firmware_sim.dialects.relay import Relay
 from firmware_sim.wire.emulator import FAULTS, Emulator, Fault
 from firmware_sim.wire.world import Quirks
 from gateway.config.reader import problems
@@ -81,12 +82,15 @@ def schedule(
         )
         at(start_s, partial(emulator.outage, end_s - start_s))
     for text in occupants:
-        form = rf"(.+)=(off|cool|[1-3]\d(?:\.\d+)?)@({_NUMBER})"
+        form = rf"(.+)=(off|cool|button|[1-3]\d(?:\.\d+)?)@({_NUMBER})"
         pattern, wish, when = _match("--occupant", form, text, "unit-3=24.5@600 or unit-3=off@600")
         change: dict[str, Any] = (
             {"off": wish == "off"} if wish.isalpha() else {"setpoint_c": float(wish)}
         )
+        change = {"button": True} if wish == "button" else change
         for unit in matching("--occupant", pattern, ids):
+            if wish == "button" and not isinstance(emulator.units[emulator.index(unit)], Relay):
+                raise InputError(f"--occupant {text!r}: {unit} has no relay, and so no button")
             at(float(when), partial(emulator.occupant, unit, **change))
 
 

@@ -101,7 +101,7 @@ def command(
     ] = None,
     outage: Annotated[Texts, _trouble("Nothing passes either way.", metavar="FROM-TO")] = None,
     occupant: Annotated[
-        Texts, _trouble("A new setpoint, off or cool.", metavar="GLOB=WISH@TIME")
+        Texts, _trouble("A new setpoint, off, cool or button.", metavar="GLOB=WISH@TIME")
     ] = None,
 ) -> None:
     """Serve emulated thermostats over MQTT and Modbus, until SIGTERM or Ctrl-C.

@@ -37,16 +37,24 @@ class Bench:
         specs = draw_specs(1, condition, 0)
         specs.setpoint_c[:], specs.rated_kw[:] = 23, 2
         self.emulator = Emulator(
-            lay_out({profile: 1}), specs, condition, quirks=Quirks(**quirks), house_model=StillRoom
+            lay_out({profile: 1}),
+            specs,
+            condition,
+            quirks=Quirks(**quirks),
+            house_model=StillRoom,
+            virtual=True,
         )
         self.plant, self.unit = self.emulator.plant, self.emulator.units[0]
-        self.emulator.world.now_s = lambda: self.plant.time_s
         self.said = []
         self.unit.publish = lambda *message: self.said.append(message)
 
     @property
     def running(self):
         return bool(self.plant.firmware.running[0])
+
+    @property
+    def causes(self):
+        return [self.plant.log.causes[switch] for switch in self.plant.log.switches]
 
     def room(self, temp_c):
         self.plant.houses.air_c[:] = temp_c

@@ -32,14 +32,11 @@ def test_zigbee_echoes_a_request_and_then_rounds_it():
     assert bench.running and bench.emulator.not_restored() == []
 
 
-def test_zigbee_shows_a_lost_write_as_done_until_it_is_polled():
+def test_zigbee_echoes_no_write_that_was_lost():
     bench = Bench("zigbee2mqtt", replace(PAPER, commands=LOST))
     bench.tell(f"{Z2M}/set", {SETPOINT: 22})
     bench.run(30)
-    assert bench.last(Z2M)[SETPOINT] == 22 and not bench.running
-    bench.plant.commands.path = Path()
-    bench.tell(f"{Z2M}/get", {SETPOINT: ""})
-    assert bench.last(Z2M)[SETPOINT] == 23
+    assert {json.loads(text)[SETPOINT] for text in bench.texts(Z2M)} == {23}
 
 
 @pytest.mark.parametrize(("cached", "shown"), [(True, "idle"), (False, "cool")])
@@ -91,6 +88,7 @@ def test_a_home_assistant_entity_in_fahrenheit_is_what_its_config_says():
 def test_zwave_keeps_whole_fahrenheit_and_a_mute_state_needs_a_poll():
     bench = Bench("zwave-js-ui", reports_running=False)
     bench.tell(f"{ZWAVE}/67/0/setpoint/2/set", {"value": 71.4})
+    bench.run(5)
     assert bench.last(f"{ZWAVE}/67/0/setpoint/2")["value"] == 71
     value = {"commandClass": 66, "endpoint": 0, "property": "state"}
     bench.tell(POLL, {"args": [value | {"nodeId": 3}]})

@@ -1,4 +1,3 @@
-import time
 from dataclasses import replace
 
 import pytest
@@ -25,7 +24,7 @@ def test_a_command_is_one_switch_and_the_next_state_shows_it():
 @pytest.mark.parametrize(("valid_s", "obeyed"), [(5, False), (60, True)])
 def test_a_command_that_expires_on_its_way_is_ignored(valid_s, obeyed):
     bench = Bench("native-mqtt", SLOW)
-    bench.tell(COMMAND, {"compressor": "on", "expires": time.time() + valid_s})
+    bench.tell(COMMAND, {"compressor": "on", "expires": bench.emulator.world.unix(valid_s)})
     assert not bench.running
     bench.run(10)
     assert bench.running is obeyed
