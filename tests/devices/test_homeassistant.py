@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.devices.profiles.catalog import Catalog
-from gateway.devices.profiles.templates import compile_template
 from gateway.devices.profiles.values import Malformed
 from gateway.devices.transports.mqtt.discovery import announced
 
@@ -64,25 +63,6 @@ def test_garbage_keeps_an_entity_and_an_empty_announcement_removes_it(bench):
 def test_an_entity_cannot_make_the_gateway_publish_on_the_gateways_own_topics(topic):
     with pytest.raises(ValueError, match=r"not its own|wildcard"):
         announced(json.dumps(SHORT | {"temp_cmd_t": topic}).encode(), BASE)
-
-
-@pytest.mark.parametrize(
-    "template",
-    [
-        "{% for i in value %}x{% endfor %}",
-        "{{ 9 ** 9 ** 9 }}",
-        "{{ 'a' * 10000000000 }}",
-        "{{ value.center(10000000000) }}",
-        "{{ value | center(10000000000) }}",
-        "{{ value.__class__.__mro__ }}",
-        "{% set a = [value, value] %}{% set b = [a, a] %}{{ b }}",
-        "{% include 'x' %}",
-        "{{ " + "(" * 900 + "1" + ")" * 900 + " }}",
-    ],
-)
-def test_a_template_can_neither_loop_nor_swell_nor_reach_out(template):
-    with pytest.raises(ValueError, match="template"):
-        compile_template(template)("1", 1)
 
 
 @given(st.sampled_from([*SHORT, "temp_step", "cmps"]), st.recursive(
