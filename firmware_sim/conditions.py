@@ -19,6 +19,37 @@ class Realism:
 
 
 @dataclass(frozen=True)
+class Homes:
+    """Houses and thermostats as pilots find them. A pair is a range that is drawn from evenly."""
+
+    # GridLAB-D's default house.
+    air_kwh_per_c: float = 0.57
+    mass_kwh_per_c: float = 2.26
+    coupling_kw_per_c: float = 4.9
+    envelope_kw_per_c: float = 0.275
+    size: tuple[float, float] = (0.6, 1.3)  # multiplies all four
+    scatter: float = 0.3  # standard deviation of the logarithm of each
+    gain_kw: tuple[float, float] = (1.0, 2.0)  # while the sun is at its highest
+    sun_share: float = 0.4
+    wander_kw: float = 0.25  # standard deviation
+    meals_per_day: float = 3.0
+    meal_kw: tuple[float, float] = (0.5, 1.5)
+    oversize: tuple[float, float] = (1.3, 1.9)  # against the load on a design day
+    power_per_c: float = 0.02  # relative change for each °C outdoors
+    surge: float = 0.0  # the extra share of power in the first two seconds of a run
+    sensor_lag_s: tuple[float, float] = (40.0, 120.0)
+    dead_s: float = 0.0  # the fleet's median, before the air feels a switch
+    dead_scatter: float = 0.45  # from one switch to the next
+    band_c: tuple[float, float] = (5 / 9, 10 / 9)  # 1 to 2 °F in all
+    off_centre: float = 0.5  # the share of bands, each by up to half of its width
+    cycle_rate: float = 0.0  # the share of thermostats
+    cycles_per_h: float = 3.0
+    restart_delay: float = 0.9  # the share of thermostats that keep the minimum rest themselves
+    minimum_run: float = 0.25  # the same for the minimum run
+    settle_s: int = 5400  # before time zero, for the mass to find its level
+
+
+@dataclass(frozen=True)
 class Path:
     """One direction of a network."""
 
@@ -45,6 +76,8 @@ class Condition:
     outages: tuple[tuple[float, float], ...] = ()  # (start_s, end_s): nothing passes either way
     protection: Literal["none", "refuse", "delay"] = "none"  # what becomes of an early command
     omit: frozenset[str] = frozenset()  # optional fields that the thermostats do not report
+    homes: Homes | None = None  # instead of `realism` and `half_band_c`, and with a bare roster
+    schedule_moves_per_day: float = 0.0  # of each setpoint, by its occupant's schedule
 
 
 PAPER = Condition()
@@ -67,4 +100,14 @@ HARSH = replace(
     commands=Path(delay_s=18.0, jitter_s=3.0, loss=0.1),
     reports=Path(loss=0.1),
 )
-CONDITIONS = {"paper": PAPER, "field": FIELD, "harsh": HARSH}
+HOMES = replace(FIELD, realism=None, homes=Homes(), roster_error=0.1)
+HOMES_MIXED = replace(HOMES, homes=Homes(cycle_rate=0.5))
+HOMES_SLOW = replace(HOMES, homes=Homes(dead_s=94.0, surge=0.3))
+CONDITIONS = {
+    "paper": PAPER,
+    "field": FIELD,
+    "harsh": HARSH,
+    "homes": HOMES,
+    "homes-mixed": HOMES_MIXED,
+    "homes-slow": HOMES_SLOW,
+}

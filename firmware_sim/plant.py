@@ -1,6 +1,7 @@
 """A whole emulated fleet in virtual time: commands in, reports out."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +9,16 @@ from numpy.typing import ArrayLike
 from firmware_sim.arrays import Floats, Ints
 from firmware_sim.conditions import Condition
 from firmware_sim.firmware import Firmware
+from firmware_sim.homes import LightHouses
 from firmware_sim.houses import FirstOrderHouses, Houses, RealisticHouses
+from firmware_sim.laws import Laws
 from firmware_sim.log import Log
 from firmware_sim.network import Channel
 from firmware_sim.specs import Specs
 
 STEP_S = 1.0
+SURGE_S = 2.0
+SCHEDULE_S = 1800.0  # schedules move setpoints together, on the hour and the half hour
 # Reports are the rows of a table with these columns. NaN is a field that is not reported.
 REPORT = ("unit", "taken_s", "temp_c", "running", "power_kw", "setpoint_c", "since_s", "seq")
 
@@ -42,33 +47,56 @@ class Plant:
         house_model: HouseModel | None = None,
     ) -> None:
         size = len(specs)
-        physics, self._noise, down, up = np.random.default_rng([seed, 3]).spawn(4)
+        physics, self._noise, down, up, self._people = np.random.default_rng([seed, 3]).spawn(5)
+        if condition.schedule_moves_per_day:
+            specs = replace(specs, setpoint_c=specs.setpoint_c.copy())
         self.specs, self.condition, self.ambient_c = specs, condition, ambient_c
         self.time_s = 0.0
         self.faults = Faults(size)
         self.log = Log(specs)
         self.commands = Channel(condition.commands, condition.outages, down)
         self.reports = Channel(condition.reports, condition.outages, up)
-        air_c = specs.setpoint_c + specs.half_band_c * physics.uniform(-1, 1, size)
+        homes = condition.homes
+        self.laws = Laws(specs, homes, physics) if homes else None
+        self.offset_c = self.laws.offset_c if self.laws else 0.0  # of each band from its setpoint
+        centre_c = specs.setpoint_c + self.offset_c
+        air_c = centre_c + specs.half_band_c * physics.uniform(-1, 1, size)
         if house_model:
             self.houses = house_model(specs, air_c)
+        elif homes:
+            self.houses = LightHouses(specs, air_c, centre_c, homes, physics)
         elif condition.realism:
             self.houses = RealisticHouses(specs, air_c, condition.realism, physics)
         else:
             self.houses = FirstOrderHouses(specs, air_c)
         running = physics.random(size) < self.houses.duty(ambient_c)
-        self.firmware = Firmware(specs, running, -1800.0, condition.protection)
+        settle_s = homes.settle_s if homes else 1800
+        self.firmware = Firmware(specs, running, -settle_s, condition.protection)
+        if homes and condition.protection == "none":
+            self.firmware.protect_off_s += specs.min_off_s * (
+                physics.random(size) < homes.restart_delay
+            )
+            self.firmware.protect_on_s += specs.min_on_s * (
+                physics.random(size) < homes.minimum_run
+            )
+        self._surge = homes.surge if homes else 0.0
+        self._scheduled_c = np.zeros(size)
         self._report_due_s = physics.uniform(0, condition.report_s, size)
         self._seq = np.zeros(size)
         self._omitted = [REPORT.index(name) for name in condition.omit]
-        for before_s in range(-1800, 0, 3):  # every unit arrives at zero with a history
-            self.firmware.step(self.houses.sensed_c, before_s)
-            self.houses.step(self.firmware.running, ambient_c, 3.0)
+        for before_s in range(-settle_s, 0, 3):  # every unit arrives at zero with a history
+            self.firmware.step(self.felt_c(), before_s)
+            self._step_rooms(3.0)
         self.baseline_kw = self._left_alone_kw()
 
     @property
     def power_kw(self) -> float:
-        return float(self.houses.running_kw(self.ambient_c) @ self.firmware.running)
+        return float(self._running_kw() @ self.firmware.running)
+
+    def felt_c(self) -> Floats:
+        """What each thermostat compares with the band around its setpoint."""
+        sensed_c = self.houses.sensed_c
+        return self.laws.felt_c(sensed_c, self.firmware.setpoint_c) if self.laws else sensed_c
 
     def command(self, unit: ArrayLike, on: ArrayLike, expires_s: ArrayLike = np.inf) -> None:
         """Put commands on the network now. `expires_s` is in the plant's time."""
@@ -99,7 +127,7 @@ class Plant:
         table = np.empty((len(REPORT), len(unit)))
         table[0], table[1] = unit, self.time_s
         table[2], table[3] = np.where(np.isnan(stuck_c), temp_c, stuck_c), running
-        table[4] = self.houses.running_kw(self.ambient_c)[unit] * running
+        table[4] = self._running_kw()[unit] * running
         table[5], table[6] = firmware.setpoint_c[unit], self.time_s - firmware.switched_s[unit]
         table[7] = self._seq[unit]
         if self._omitted:
@@ -110,13 +138,16 @@ class Plant:
         now_s, firmware = self.time_s, self.firmware
         if now_s % 10 == 0:
             self.baseline_kw = self._left_alone_kw()
-        self.log.note_step(now_s, self.power_kw, self.baseline_kw, self.houses.air_c)
+        if self.condition.schedule_moves_per_day and now_s % SCHEDULE_S == SCHEDULE_S / 2:
+            self._follow_schedules()
+        air_c = self.houses.air_c - self.offset_c if self.laws else self.houses.air_c
+        self.log.note_step(now_s, self.power_kw, self.baseline_kw, air_c)
         if (commands := self.commands.receive(now_s)) is not None:
             unit = commands[:, 0].astype(np.intp)
             heeded = (commands[:, 2] >= now_s) & ~self.faults.deaf[unit]
             firmware.command(unit[heeded], commands[heeded, 1] > 0)
         began_s = firmware.switched_s.copy()
-        unit, commanded = firmware.step(self.houses.sensed_c, now_s)
+        unit, commanded = firmware.step(self.felt_c(), now_s)
         if len(unit):
             after_s = now_s - began_s[unit]
             self.log.note_switches(now_s, unit, firmware.running[unit], after_s, commanded)
@@ -124,7 +155,29 @@ class Plant:
         self._report_due_s[speaks] += self.condition.report_s
         speaks[unit] = True
         self.reports.send(self.observe(np.flatnonzero(speaks & ~self.faults.silent)), now_s)
-        self.houses.step(firmware.running & ~self.faults.no_cooling, self.ambient_c, STEP_S)
+        self._step_rooms(STEP_S)
+
+    def _step_rooms(self, step_s: float) -> None:
+        self.houses.step(self.firmware.running & ~self.faults.no_cooling, self.ambient_c, step_s)
+        if self.laws:
+            self.laws.step(self.firmware.calling, step_s)
+
+    def _running_kw(self) -> Floats:
+        kw = self.houses.running_kw(self.ambient_c)
+        if self._surge:
+            return kw * (1 + self._surge * (self.time_s - self.firmware.switched_s <= SURGE_S))
+        return kw
+
+    def _follow_schedules(self) -> None:
+        """A schedule sets a home back by 1 or 2 °C, and its next move ends that."""
+        chance = self.condition.schedule_moves_per_day * SCHEDULE_S / 86400
+        for unit in np.flatnonzero(self._people.random(len(self.specs)) < chance).tolist():
+            move_c = -self._scheduled_c[unit] or self._people.choice([1.0, 2.0])
+            self._scheduled_c[unit] += move_c
+            self.specs.setpoint_c[unit] += move_c
+            self.firmware.setpoint_c[unit] = self.specs.setpoint_c[unit]
+            self.log.excuse(unit)
+            self._report_due_s[unit] = self.time_s
 
     def _left_alone_kw(self) -> float:
         return float(self.houses.running_kw(self.ambient_c) @ self.houses.duty(self.ambient_c))

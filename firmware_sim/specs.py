@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmware_sim.arrays import Floats
-from firmware_sim.conditions import Condition
+from firmware_sim.conditions import Condition, Homes
+
+DESIGN_AMBIENT_C = 35.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def draw_specs(units: int, condition: Condition, seed: int) -> Specs:
     def around(value: float, spread: float) -> Floats:
         return np.round(value * rng.uniform(1 - spread, 1 + spread, units), 3)
 
-    return Specs(
+    specs = Specs(
         rated_kw=around(5.6, 0.15),
         setpoint_c=rng.choice([21.5, 22.0, 22.5, 23.0, 23.5], units),
         half_band_c=np.full(units, condition.half_band_c),
@@ -42,15 +44,48 @@ def draw_specs(units: int, condition: Condition, seed: int) -> Specs:
         c_kwh_per_c=around(2.0, 0.2),
         cop=around(2.5, 0.1),
     )
+    return _as_homes(specs, condition.homes, rng) if condition.homes else specs
+
+
+def scattered(value: float, scatter: float, count: int, rng: np.random.Generator) -> Floats:
+    """Log-normal around a value, out to two and a half standard deviations."""
+    return value * np.exp(scatter * np.clip(rng.standard_normal(count), -2.5, 2.5))
+
+
+def _as_homes(specs: Specs, homes: Homes, rng: np.random.Generator) -> Specs:
+    """Each machine is sized for its house, and draws 2 to 4 kW."""
+    count, setpoint_c = len(specs), specs.setpoint_c + 1.5
+    size = rng.uniform(*homes.size, count)
+    envelope_kw_per_c = size * scattered(homes.envelope_kw_per_c, homes.scatter, count, rng)
+    whole_kwh_per_c = homes.air_kwh_per_c + homes.mass_kwh_per_c
+    design_kw = envelope_kw_per_c * (DESIGN_AMBIENT_C - setpoint_c) + homes.gain_kw[1]
+    cooling_kw = design_kw * rng.uniform(*homes.oversize, count)
+    rated_kw = np.clip(cooling_kw / (1.1 * specs.cop), 2, 4)
+    return replace(
+        specs,
+        rated_kw=rated_kw.round(3),
+        setpoint_c=setpoint_c,
+        half_band_c=(rng.uniform(*homes.band_c, count) / 2).round(3),
+        r_c_per_kw=(1 / envelope_kw_per_c).round(3),
+        c_kwh_per_c=(size * scattered(whole_kwh_per_c, homes.scatter, count, rng)).round(3),
+        cop=(cooling_kw / rated_kw).round(3),
+    )
 
 
 def guess_specs(specs: Specs, condition: Condition, seed: int) -> Specs:
-    """The roster for a fleet: each guess is off by up to `roster_error`, and they are biased."""
+    """The roster for a fleet: each guess is off by up to `roster_error`, and they are biased.
+
+    A roster of homes gives only the power and the minimum times. The rest is NaN.
+    """
     rng = np.random.default_rng([seed, 2])
 
     def guess(true: Floats, low: float, high: float) -> Floats:
         return np.round(true * (1 + condition.roster_error * rng.uniform(low, high, len(true))), 3)
 
+    if condition.homes:
+        unknown = ("setpoint_c", "half_band_c", "r_c_per_kw", "c_kwh_per_c", "cop")
+        blanks = {name: np.full(len(specs), np.nan) for name in unknown}
+        return replace(specs, rated_kw=guess(specs.rated_kw, -1, 1), **blanks)
     return replace(
         specs,
         rated_kw=guess(specs.rated_kw, -0.4, 0.6),

@@ -103,6 +103,9 @@ def command(
     occupant: Annotated[
         Texts, _trouble("A new setpoint, off, cool or button.", metavar="GLOB=WISH@TIME")
     ] = None,
+    schedules: Annotated[
+        float | None, _trouble("How often a schedule moves each setpoint.", metavar="PER_DAY")
+    ] = None,
 ) -> None:
     """Serve emulated thermostats over MQTT and Modbus, until SIGTERM or Ctrl-C.
 
@@ -129,6 +132,7 @@ def command(
         else validated(BrokerConfig, listen=listen, **login)
     )
     changes = {"delay_s": delay, "jitter_s": jitter, "loss": loss, "duplicates": duplicates}
+    changes["schedule_moves_per_day"] = schedules
     plant = validated(Changes, protection=protection, omit=omit, **changes).applied_to(
         CONDITIONS[condition]
     )

@@ -5,7 +5,7 @@ import os
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -24,6 +24,7 @@ from gateway.files.signal import Signal, read_signal, synthetic_signal
 from gateway.files.times import clock_text
 from gateway.files.weather import RANGE_C, WeatherDay, read_weather
 from gateway.model import Allocation, FleetBatteries, fleet_batteries
+from gateway.testbed.sim.scenario import ConditionName
 
 SHORTEST_SIGNAL_S = 60
 
@@ -62,9 +63,7 @@ def command(
         str | None, _bid_option("The signal's time to start at, such as 14:00.")
     ] = None,
     minutes: Annotated[float | None, _bid_option("How much of the signal to follow.")] = None,
-    condition: Annotated[
-        Literal["paper", "field", "harsh"], _bid_option("The houses, sensors and network.")
-    ] = "paper",
+    condition: Annotated[ConditionName, _bid_option("The houses, sensors and network.")] = "paper",
     seed: Annotated[int, _bid_option("Seeds the emulated fleet.", min=0)] = 0,
     weather: Annotated[
         Path | None, _bid_option("An EPW or CSV file: bid for each hour of one day.")

@@ -17,7 +17,7 @@ COMFORT_C = 0.1
 def broken_promises(seed: int) -> list[str]:
     """One run with a condition, a bid and faults of its own. The emulator's log is the judge."""
     rng = np.random.default_rng([seed, 5])
-    condition = CONDITIONS[rng.choice(list(CONDITIONS))]
+    condition = CONDITIONS[rng.choice(["paper", "field", "harsh"])]
     omit = frozenset(name for name in ("since_s", "seq", "power_kw") if rng.random() < 0.5)
     reports = replace(
         condition.reports, duplicates=rng.choice([0, 0.1]), jitter_s=rng.choice([0, 2])

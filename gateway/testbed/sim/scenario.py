@@ -23,7 +23,7 @@ from gateway.testbed.sim.faults import Fault, FaultyLoop
 from gateway.testbed.sim.loop import Loop
 from gateway.testbed.sim.simulate import WATCH_S, DispatchForm, build_loop, follow
 
-ConditionName = Literal["paper", "field", "harsh"]
+ConditionName = Literal["paper", "field", "harsh", "homes", "homes-mixed", "homes-slow"]
 DEFAULT_MINUTES = 30.0
 
 
@@ -41,6 +41,9 @@ class Changes(Section):
     )
     omit: frozenset[Literal["power_kw", "setpoint_c", "since_s", "seq"]] | None = Field(
         default=None, description="Fields that the thermostats do not report."
+    )
+    schedule_moves_per_day: float | None = Field(
+        default=None, ge=0, le=48, description="How often a schedule moves each setpoint."
     )
 
     def applied_to(self, condition: Condition) -> Condition:
