@@ -68,7 +68,7 @@ def passing(estimator: Estimator) -> list[NDArray[Any]]:
         *(estimator.offline, estimator.blind_s, estimator.adjusted_s, estimator.forced),
         *(order.seq, order.stamp_s, order.transit_s, order.refused),
         *(in_flight.tries, in_flight.copies, in_flight.first_s, in_flight.sent_s),
-        *(in_flight.chance, in_flight.awaited, in_flight.asked),
+        *(in_flight.chance, in_flight.awaited, in_flight.asked, in_flight.written_s),
         *(in_flight.misses, in_flight.deaf_until_s, in_flight.timer_s),
         *(sensors.last_c, sensors.last_s, sensors.step_c, sensors.resolution_c),
         *(sensors.probation, sensors.moved_s, sensors.ghost_c, sensors.ghost_rates, sensors.frozen),
