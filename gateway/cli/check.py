@@ -33,12 +33,15 @@ def command(
         except InputError as error:
             problems += error.problems
     try:
-        roster = read_roster(config.fleet, check=None if problems else check_row(config))
+        roster = read_roster(
+            config.fleet, check=None if problems else check_row(config), quiet=True
+        )
     except InputError as error:
         problems += error.problems
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    found, counts = warnings(config, roster, catalog), Counter(roster.profiles)
+    found = [*roster.warnings, *warnings(config, roster, catalog)]
+    counts = Counter(roster.profiles)
     if as_json:
         print(json.dumps({"units": len(roster.units), "profiles": counts, "warnings": found}))
     else:

@@ -1,10 +1,9 @@
 """The roster: one row for each unit of the fleet."""
 
-import difflib
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
@@ -13,12 +12,15 @@ import numpy as np
 
 from gateway.control.units import DEFAULTS, Units
 from gateway.files.numbers import celsius, parse_yes_no
+from gateway.files.roster_header import OtherColumns
 from gateway.files.table import Table, header_with, open_table, write_table
 from gateway.files.text import shown
 from gateway.model.arrays import Bools, Floats
 
 VERSION = 1
 MAX_NAME_LENGTH = 512
+LIKE_MINUTES_S = 15  # a minimum time up to this was probably meant in minutes
+LIKE_SECONDS_MIN = 60
 COLUMNS = ("id", "profile", "address", *DEFAULTS, "opt_out", "allow_hold")
 RANGES = {
     "rated_kw": (0.01, 500.0),
@@ -30,14 +32,18 @@ RANGES = {
     "c_kwh_per_c": (0.001, 1_000.0),
     "cop": (0.1, 20.0),
 }
-_FAHRENHEIT: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
+_OTHER_UNIT: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "setpoint_c": ("setpoint_f", celsius),
     "half_band_c": ("half_band_f", lambda f: f / 1.8),
     "r_c_per_kw": ("r_f_per_kw", lambda f: f / 1.8),
     "c_kwh_per_c": ("c_kwh_per_f", lambda f: f * 1.8),
+    "min_on_s": ("min_on_min", lambda minutes: minutes * 60),
+    "min_off_s": ("min_off_min", lambda minutes: minutes * 60),
 }
-_KNOWN = (*COLUMNS, *(name for name, _ in _FAHRENHEIT.values()))
-_UNIT = re.compile(r"_(c|f|k|w|kw|s|ms|secs?|seconds|m|mins?|minutes|h)$")
+_KNOWN = (*COLUMNS, *(name for name, _ in _OTHER_UNIT.values()))
+# `#12` is a likely id, and `#REF!` and `#N/A` are a spreadsheet's errors.
+_COMMENT = re.compile(r"#(?!\d|[A-Z/0]+[!?]$|N/A$)|//|;")
+_LIKE_COMMENT = re.compile(r"'*(#|//|;)")  # an id that is written with an apostrophe before it
 _NOT_IN_TOPIC = re.compile(r"[+#\x00-\x1f\x7f-\x9f]")
 _THOUSANDS = re.compile(r"[1-9][.,]\d{3}")
 
@@ -57,19 +63,35 @@ class Roster:
     rows: Sequence[int]
     opt_out: Bools
     allow_hold: Bools  # nudge it even though its schedule cannot be resumed
+    warnings: tuple[str, ...] = ()
+    hazards: tuple[str, ...] = ()  # those of the warnings that are about a compressor's protection
 
 
 def read_roster(
-    path: str | Path, *, need_profile: bool = True, check: Check | None = None
+    path: str | Path, *, need_profile: bool = True, check: Check | None = None, quiet: bool = False
 ) -> Roster:
-    """Reads a roster, or lists all its problems. `check(profile, address)` may add one a row."""
+    """Reads a roster, or lists all its problems. `check(profile, address)` may add one a row.
+
+    Its warnings are also logged, unless `quiet`.
+    """
     table = open_table(
         path, header_with({"id"}), "a header with the column id", ("fleet", "roster")
     )
     _check_version(table)
-    _check_header(table, need_profile)
-    table.load(table.find(name) for name in _KNOWN)
-    ids = table.text(table.find("id"))
+    others = OtherColumns(table, _KNOWN)
+    if need_profile and "profile" not in table.names:
+        table.refuse(None, "needs the column profile")
+    id_column = table.names.index("id")
+
+    def skip(cells: list[str]) -> bool:
+        comment = _is_comment(cells, id_column)
+        if not comment:
+            others.see(cells)
+        return comment
+
+    table.load((table.find(name) for name in _KNOWN), skip)
+    ids, warnings = _read_ids(table)
+    warnings += others.warnings()
     profiles = tuple(sys.intern(name.lower()) for name in table.text(table.find("profile")))
     given = table.text(table.find("address"))
     _check_ids(table, ids)
@@ -78,13 +100,24 @@ def read_roster(
         and not profiles[-1]
     ):
         table.refuse(len(ids) - 1, "looks like a row of totals: delete it")
-    _check_addresses(table, ids, profiles, given, need_profile, check)
+    warnings += _check_addresses(table, ids, profiles, given, need_profile, check)
     values = {name: _values(table, name) for name in DEFAULTS}
     opt_out, allow_hold = _yes(table, "opt_out"), _yes(table, "allow_hold")
     table.finish()
-    addresses = tuple(address or id_ for address, id_ in zip(given, ids, strict=True))
+    hazards = tuple(_doubt_minimum_times(table))
+    warnings += hazards
+    for warning in () if quiet else warnings:
+        log.warning("%s", warning)
     return Roster(
-        table.path, Units.of(ids, **values), profiles, addresses, table.rows, opt_out, allow_hold
+        path=table.path,
+        units=Units.of(ids, **values),
+        profiles=profiles,
+        addresses=tuple(address or id_ for address, id_ in zip(given, ids, strict=True)),
+        rows=table.rows,
+        opt_out=opt_out,
+        allow_hold=allow_hold,
+        warnings=tuple(warnings),
+        hazards=hazards,
     )
 
 
@@ -96,6 +129,10 @@ def write_roster(target: str | Path | TextIO, rows: Iterable[Mapping[str, object
         name for name in COLUMNS if name in used or name == "id" or (not rows and name == "profile")
     ]
     header += [name for name in used if name not in COLUMNS]
+    rows = [
+        {**row, "id": f"'{row['id']}"} if _LIKE_COMMENT.match(str(row.get("id"))) else row
+        for row in rows
+    ]
     write_table(target, header, ([row.get(name) for name in header] for row in rows))
 
 
@@ -109,35 +146,27 @@ def _check_version(table: Table) -> None:
             )
 
 
-def _check_header(table: Table, need_profile: bool) -> None:
-    table.names = [
-        {k.replace("_", ""): k for k in _KNOWN}.get(n.replace("_", ""), n) for n in table.names
-    ]
-    if need_profile and "profile" not in table.names:
-        table.refuse(None, "needs the column profile")
-    absent = [name for name in _KNOWN if name not in table.names]
-    for name, header in zip(table.names, table.header, strict=False):
-        if not name or name in _KNOWN:
-            continue
-        if meant := _meant(name, absent):
-            table.refuse(None, f"unknown column {shown(header)}: did you mean {meant}?")
-        elif _UNIT.search(name):
-            log.warning(
-                "%s: the column %s is not a roster's, and is ignored", table.path, shown(header)
-            )
+def _is_comment(cells: list[str], id_column: int) -> bool:
+    """Whether a row is commented out, at its start or at its id."""
+    marked = _COMMENT.match(cells[0])
+    return bool(marked or (0 < id_column < len(cells) and _COMMENT.match(cells[id_column])))
 
 
-def _meant(name: str, absent: list[str]) -> str | None:
-    """The column that this one is probably a slip for: its unit, two letters or a few are wrong."""
-    stem = _stem(name)
-    near = [known for known in absent if stem == _stem(known) or sorted(name) == sorted(known)]
-    near += difflib.get_close_matches(name, absent, 1, 0.83)
-    near += difflib.get_close_matches(name, _KNOWN, 1, 0.9)
-    return near[0] if near else None
-
-
-def _stem(name: str) -> str:
-    return _UNIT.sub("", name).replace("_", "")
+def _read_ids(table: Table) -> tuple[list[str], list[str]]:
+    """The ids, and a warning if one such as `#12` could also be a row that is commented out."""
+    written = table.text(table.find("id"))
+    ids = [id_[1:] if id_[:1] == "'" and _LIKE_COMMENT.match(id_) else id_ for id_ in written]
+    numbered = [index for index, id_ in enumerate(written) if id_[:1] == "#"]
+    if not numbered:
+        return ids, []
+    id_ = written[numbered[0]]
+    cause = (
+        f"id {shown(id_)} could be a comment: put a space after the # if it is, "
+        "or an apostrophe before the # if it is a unit"
+    )
+    if any(id_[:1].isdigit() for id_ in written):  # among such ids, it probably is a comment
+        table.refuse(numbered[0], cause)
+    return ids, [f"{table.path} row {table.rows[numbered[0]]}: {cause}"]
 
 
 def _check_ids(table: Table, ids: list[str]) -> None:
@@ -158,7 +187,8 @@ def _check_addresses(
     given: list[str],
     need_profile: bool,
     check: Check | None,
-) -> None:
+) -> list[str]:
+    """Refuses bad addresses, and returns a warning of odd ones."""
     seen: dict[str, int] = {}
     unseen: list[tuple[int, str]] = []
     need_cell = need_profile and "profile" in table.names
@@ -168,7 +198,7 @@ def _check_addresses(
         address = own or id_
         if not address or not (own or need_profile):
             continue
-        first = seen.setdefault(_device(address), index)
+        first = seen.setdefault(device_key(address), index)
         if first != index and (own or ids[first] != id_):
             table.refuse(
                 index, f"duplicate address {shown(address)}, first in row {table.rows[first]}"
@@ -183,17 +213,14 @@ def _check_addresses(
             table.refuse(index, problem)
         elif not address.isprintable():
             unseen.append((table.rows[index], shown(address)))
-    if unseen:
-        log.warning(
-            "%s row %d: address %s holds an invisible character, which the device's name must "
-            "have too (rows like it: %d)",
-            table.path,
-            *unseen[0],
-            len(unseen),
-        )
+    return [
+        f"{table.path} row {row}: address {address} holds an invisible character, which the "
+        f"device's name must have too (rows like it: {len(unseen)})"
+        for row, address in unseen[:1]
+    ]
 
 
-def _device(address: str) -> str:
+def device_key(address: str) -> str:
     """An address without what can differ between two spellings of one Modbus device."""
     if address[:7].lower() != "modbus-" or "://" not in address:
         return address
@@ -211,10 +238,10 @@ def _yes(table: Table, name: str) -> Bools:
 
 
 def _values(table: Table, name: str) -> Floats:
-    """One numeric column, from its °C or its °F form, and NaN where neither is given."""
+    """One numeric column, from either of its units, and NaN where neither is given."""
     values = np.full(len(table), np.nan)
     low, high = RANGES[name]
-    other, convert = _FAHRENHEIT.get(name, (None, celsius))
+    other, convert = _OTHER_UNIT.get(name, (None, celsius))
     for spelled in filter(None, (name, other)):
         if (column := table.find(spelled)) is None:
             continue
@@ -240,3 +267,18 @@ def _values(table: Table, name: str) -> Floats:
         table.refuse_cells(np.abs(new - values) > 0.06, column, f"disagrees with {name}: give one")
         values = np.where(np.isnan(values), new, values)
     return values
+
+
+def _doubt_minimum_times(table: Table) -> Iterator[str]:
+    for stem in ("min_on", "min_off"):
+        for name, other, low, high, question in (
+            (f"{stem}_s", f"{stem}_min", 1e-9, LIKE_MINUTES_S, "seconds: is it in minutes?"),
+            (f"{stem}_min", f"{stem}_s", LIKE_SECONDS_MIN, np.inf, "minutes: is it in seconds?"),
+        ):
+            values = np.empty(0) if (column := table.find(name)) is None else table.numbers(column)
+            if len(odd := np.flatnonzero((values >= low) & (values <= high))):
+                more = f" and {len(odd) - 1} more" * (len(odd) > 1)
+                yield (
+                    f"{table.path} row {table.rows[odd[0]]}{more}: {name} is {values[odd[0]]:g} "
+                    f"{question} If so, name the column {other}"
+                )

@@ -62,14 +62,18 @@ class Table:
         if any(source.header[MAX_COLUMNS:]):
             raise self.error(f"has more than the limit of {MAX_COLUMNS:,} columns")
 
-    def load(self, columns: Iterable[int | None]) -> None:
-        """Reads the body, keeping only these columns."""
+    def load(
+        self, columns: Iterable[int | None], skip: Callable[[list[str]], bool] | None = None
+    ) -> None:
+        """Reads the body, keeping only these columns, and no row for which `skip` is true."""
         self.cells = {column: [] for column in columns if column is not None}
         stores = [(column, cells.append) for column, cells in self.cells.items()]
         header, width = self.header, len(self.names)
         for number, cells in self._source.body:
             if width > 1 and (cells == header or (cells[0][:1] == "#" and not any(cells[1:]))):
                 continue  # the header again, where files were joined, or a comment
+            if skip and skip(cells):
+                continue
             if self._source.delimiter is None and set(cells) <= {"", UNSAVED}:
                 continue  # formulas that were filled down beyond the table
             if len(cells) < width:

@@ -56,3 +56,11 @@ def test_units_that_disagree_on_a_ports_settings_are_refused(cli, tmp_path):
     result = cli("check", write_site(tmp_path, [bus(2)[0], bus(3, settings="&baud=19200")[1]]))
     assert result.code == 2
     assert "row 3: the units on modbus-rtu:///dev/null disagree on baud" in result.err
+
+
+def test_strict_fails_on_the_readers_warnings(cli, tmp_path):
+    (roster := tmp_path / "fleet.csv").write_text("id,profile,min_on_s,kW\na,native-mqtt,3,2\n")
+    result = cli("check", roster, "--strict")
+    assert result.code == 2
+    assert "is it in minutes?" in result.out
+    assert "the column 'kW'" in result.out

@@ -98,7 +98,7 @@ def test_all_problems_are_listed_at_once_with_their_rows(save):
 @pytest.mark.parametrize(
     ("typo", "meant"),
     [("setpont_c", "setpoint_c"), ("setpoint", "setpoint_c"), ("rated_w", "rated_kw"),
-     ("min_off_min", "min_off_s"), ("adress", "address"), ("cpo", "cop")],
+     ("min_off_m", "min_off_s"), ("adress", "address"), ("cpo", "cop")],
 )  # fmt: skip
 def test_a_mistyped_column_is_refused_with_a_suggestion(save, typo, meant):
     found = problems(save(f"id,profile,{typo}\na,p,1\n"))
@@ -123,6 +123,7 @@ def test_a_newer_version_is_refused(save):
 
 def test_awkward_ids_read_back_exactly(tmp_path):
     ids = ("<img src=x onerror=alert(1)>", "=1+1", "'=x", "007", "1e3", "NA", 'a,"b";c', "#1", "id")
+    ids += ("# a", "'#b", "//c")
     rows = [{"address": f"u{k}", "profile": "p", "id": id_} for k, id_ in enumerate(ids)]
     write_roster(tmp_path / "fleet.csv", rows)
     assert read_roster(tmp_path / "fleet.csv").units.ids == ids
@@ -161,3 +162,50 @@ def test_allow_hold_is_no_unless_it_says_yes(tmp_path):
     path = tmp_path / "fleet.csv"
     path.write_text("id,profile,Allow hold\na,zigbee2mqtt,yes\nb,zigbee2mqtt,\nc,zigbee2mqtt,no\n")
     assert read_roster(path).allow_hold.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,profile\na,p\n# b,p\nc,p",
+        "id,profile\na,p\n#b,p\n  // d,p\nc,p",
+        "id,profile\na,p\n# moved, see the letter, of May\nc,p",
+        "profile,id\np,a\n#p,b\np,# d\np,c",
+        "id\n# Elm Street\na\nc",
+    ],
+)
+def test_a_row_that_is_commented_out_is_never_a_unit(save, text):
+    roster = read_roster(save(text), need_profile=False)
+    assert (roster.units.ids, roster.warnings) == (("a", "c"), ())
+
+
+def test_a_numbered_id_stays_a_unit_unless_it_is_likely_to_be_a_comment(save):
+    roster = read_roster(save("id,profile,address\n#1,p,a\n#2,p,b"))
+    assert roster.units.ids == ("#1", "#2")
+    assert "row 2: id '#1' could be a comment" in roster.warnings[0]
+    (found,) = problems(save("id,profile,address\n101,p,a\n#102,p,b"))
+    assert found.startswith("row 3: id '#102' could be a comment")
+
+
+def test_every_ignored_column_that_looks_meaningful_is_named(save):
+    meaningful = ["kW", "Minimum off time", "Deadband", "Opt in", "Teilnahme"]
+    header = ",".join(["", "id,profile", *meaningful, "", "owner,zip,floor,note: kW"])
+    *named, unnamed = read_roster(save(f"{header}\n0,a,p,3,600,1,0,No,7,Kim,60601,2,3")).warnings
+    assert [warning.split("the column '")[1].split("'")[0] for warning in named] == meaningful
+    assert "column 9 has no name" in unnamed
+
+
+def test_minimum_times_may_be_given_in_minutes(save):
+    roster = read_roster(save("id,profile,min_on_min,Min off (minutes)\na,p,3,5 min\nb,p,2.5,"))
+    assert roster.units.min_on_s.tolist() == [180, 150]
+    assert roster.units.min_off_s.tolist() == [300, 300]
+    assert roster.warnings == ()
+    assert "disagrees" in problems(save("id,profile,min_on_s,min_on_min\na,p,180,5"))[0]
+
+
+def test_a_minimum_time_in_the_wrong_unit_is_questioned(save, caplog):
+    roster = read_roster(save("id,profile,min_on_s,min_off_min\na,p,0,5\nb,p,3,300\nc,p,10,5"))
+    minutes, seconds = roster.hazards
+    assert "row 3 and 1 more: min_on_s is 3 seconds: is it in minutes?" in minutes
+    assert "row 3: min_off_min is 300 minutes: is it in seconds?" in seconds
+    assert caplog.messages == list(roster.warnings) == [minutes, seconds]
