@@ -38,10 +38,27 @@ def _battery_lines(plan: dict[str, Any]) -> list[str]:
     ]
     if clustered:
         lines.append(f"All clusters {cycling['units']:8,} {plan['clustered_capacity_kwh']:13,.2f}")
+    if observed := plan.get("observed"):
+        lines += ["", *_observed_lines(observed, plan)]
     if plan["reason"]:
         lines += ["", f"Note: {plan['reason']}."]
     if plan["opted_out"]:
         lines += ["", f"Note: units that opted out count in no figure here: {plan['opted_out']:,}."]
+    return lines
+
+
+def _observed_lines(observed: dict[str, Any], plan: dict[str, Any]) -> list[str]:
+    lines = [
+        f"The houses are as the gateway learned them in {observed['hours']:.1f} hours, last at "
+        f"{observed['ambient_c']:g} °C outdoors.",
+        f"The bands of {observed['timed']:,} units come from their own runs and rests.",
+    ]
+    if 2 * observed["timed"] < plan["units"]:
+        lines.append("Note: most units have not finished a run and a rest yet: observe for longer.")
+    if abs(plan["ambient_c"] - observed["ambient_c"]) > 3:
+        lines.append("Note: this weather is not the observed one, so the figures are less certain.")
+    if count := observed["unusable"]:
+        lines.append(f"Note: units that are silent, faulty or heating are left out: {count:,}.")
     return lines
 
 

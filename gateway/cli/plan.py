@@ -13,9 +13,11 @@ from rich.console import Console
 
 from firmware_sim.conditions import CONDITIONS
 from gateway.analysis.bid.hours import find_bids, hourly_bids, plot_hours
+from gateway.analysis.bid.observed import read_observed
 from gateway.analysis.bid.offer import find_bid, hardest_parts, some_units, with_capacities
 from gateway.analysis.bid.trial import Terms
 from gateway.cli._plan_text import plan_text
+from gateway.cli._state import state_dir_of
 from gateway.control.dispatch.request import LARGEST_KW
 from gateway.control.units import Units
 from gateway.errors import InputError
@@ -34,8 +36,16 @@ def _bid_option(text: str, *flags: str, **limits: Any) -> Any:
 
 
 def command(
-    fleet: Annotated[Path, typer.Argument(help="The roster. Only the column `id` is needed.")],
-    ambient: Annotated[float, typer.Option(help="The outdoor temperature, °C.")] = 32.0,
+    fleet: Annotated[
+        Path,
+        typer.Argument(
+            help="A roster; or a gateway.toml or its state_dir, for the observed fleet."
+        ),
+    ],
+    ambient: Annotated[
+        float | None,
+        typer.Option(help="The outdoor temperature, °C.", show_default="32, or the gateway's last"),
+    ] = None,
     clusters: Annotated[int, typer.Option(min=1, help="How many batteries to divide it into.")] = 1,
     allocation: Annotated[
         Allocation, typer.Option(help="Share a signal for the most n+, n− or capacity.")
@@ -86,7 +96,9 @@ def command(
     given_kw = [kw for kw in (less_kw, more_kw) if kw is not None]
     bidding = signal or weather or score is not None or apart or given_kw or not neutral
     checks = {
-        f"--ambient must be from {low:g} to {high:g} °C, not {ambient:g}": low <= ambient <= high,
+        f"--ambient must be from {low:g} to {high:g} °C, not {ambient}": low
+        <= (ambient or 0)
+        <= high,
         f"--score must be between 0 and 1, not {score}": score is None or 0 < score < 1,
         "--less-kw and --more-kw must be 0 or more, and not both 0": given_kw != [0, 0]
         and all(0 <= kw <= LARGEST_KW for kw in given_kw),
@@ -103,15 +115,9 @@ def command(
     }
     if problems := [problem for problem, holds in checks.items() if not holds]:
         raise InputError(*problems)
-    roster = read_roster(fleet, need_profile=False)
-    opted_out = int(roster.opt_out.sum())
-    units = some_units(roster.units, np.flatnonzero(~roster.opt_out)) if opted_out else roster.units
-    plan: dict[str, Any] = {
-        "units": len(units),
-        "opted_out": opted_out,
-        "ambient_c": ambient,
-        "allocation": allocation,
-    }
+    units, plan = _read_fleet(fleet)
+    ambient = plan["ambient_c"] if ambient is None else ambient
+    plan |= {"units": len(units), "ambient_c": ambient, "allocation": allocation}
     plan |= _batteries(fleet_batteries(units.loads(), ambient, clusters, allocation))
     if bidding:
         whole = (
@@ -140,6 +146,23 @@ def command(
                     find_bid(units, ambient, terms, progress=status.update)
                 )
     print(json.dumps(plan, indent=2, allow_nan=False) if as_json else plan_text(plan))
+
+
+def _read_fleet(path: Path) -> tuple[Units, dict[str, Any]]:
+    """The units that take part, and what the plan says about where they came from."""
+    if path.is_dir() or path.suffix.lower() in (".toml", ".sqlite"):
+        observed = read_observed(state_dir_of(path) if path.suffix.lower() == ".toml" else path)
+        about = vars(observed).copy()
+        del about["units"]
+        return observed.units, {
+            "opted_out": about.pop("opted_out"),
+            "ambient_c": observed.ambient_c,
+            "observed": about,
+        }
+    roster = read_roster(path, need_profile=False)
+    opted_out = int(roster.opt_out.sum())
+    units = some_units(roster.units, np.flatnonzero(~roster.opt_out)) if opted_out else roster.units
+    return units, {"opted_out": opted_out, "ambient_c": 32.0}
 
 
 def _batteries(fleet: FleetBatteries) -> dict[str, Any]:

@@ -8,23 +8,15 @@ from typing import Annotated
 
 import numpy as np
 import typer
-from pydantic import BaseModel, Field
 from rich.console import Console
 
 from gateway.analysis.report import saved
 from gateway.analysis.report.account import Account
 from gateway.analysis.report.from_journal import read_journal
 from gateway.analysis.report.page import write_page
-from gateway.config.reader import read_toml
-from gateway.config.section import ConfigPath
+from gateway.cli._state import state_dir_of
 from gateway.errors import InputError
 from gateway.journal import schema
-
-
-class _Place(BaseModel):
-    """The one key that matters here, so that a report needs none of the gateway's secrets."""
-
-    state_dir: ConfigPath = Field(default=Path("state"), validate_default=True)
 
 
 def command(
@@ -69,7 +61,7 @@ def _moment(option: str, text: str | None) -> float | None:
 
 def _read(source: Path, since: float | None, until: float | None) -> Account:
     if source.suffix.lower() == ".toml":
-        source = read_toml(source, _Place).state_dir
+        source = state_dir_of(source)
     if not source.exists():
         raise InputError(f"{source}: there is no such file or folder")
     if source.is_dir():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gateway.control import memory
 from gateway.control.cycle import Controller
+from gateway.control.status.houses import learned_houses
 from gateway.files.roster import Roster
 from gateway.journal import Journal
 from gateway.model.arrays import Ints
@@ -86,6 +87,8 @@ class Checkpoints:
         names = {"ids": _packed(self._ids[rows]), "addresses": _packed(self._addresses[rows])}
         journal.save_arrays("clock", 0, {"clock": np.array(json.dumps(self._clock.save()))})
         arrays = memory.copy_units(self._controller, PARTS[part][0], rows)
+        if part == "learned":
+            arrays = {**arrays, **learned_houses(self._controller.snapshot, rows)}
         journal.save_arrays(part, block, {**names, **arrays})
         if block == self._blocks - 1:
             journal.execute("DELETE FROM arrays WHERE part = ? AND block > ?", [(part, block)])

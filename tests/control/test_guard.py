@@ -73,6 +73,19 @@ def test_observe_only_sends_nothing_and_promises_nothing():
     assert (status.mode, status.headroom.more_kw) == ("observing", 0)
 
 
+def test_an_observing_gateway_shows_apart_the_headroom_that_it_would_have():
+    observing, free = (
+        Script(observe_only=flag).hear(0, WARM, False, since_s=900) for flag in (True, False)
+    )
+    observing.step()
+    free.step()
+    shown, promised = observing.controller.status().headroom, free.controller.status().headroom
+    assert promised.more_kw > 0
+    assert promised.potential is None
+    assert vars(shown.potential).items() <= vars(promised).items()
+    assert {kw for one in (shown, *shown.hold) for kw in (one.more_kw, one.less_kw)} == {0}
+
+
 def test_late_readings_stop_dispatch():
     script = Script()
     script.controller.overloaded = True

@@ -60,6 +60,19 @@ async def test_the_page_fills_in_and_fits_a_phone(browser, bench, url):
         assert await page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+async def test_an_observing_gateways_headroom_is_marked_as_no_promise(browser, bench, url):
+    bench.controller.settings = bench.controller.settings.model_copy(update={"observe_only": True})
+    bench.run(60)
+    would_kw = bench.status.headroom.potential.more_kw
+    async with visit(browser, url) as page:
+        await expect(page.locator("#figures")).to_contain_text("How much could we move?")
+        await expect(page.locator("#figures")).to_contain_text("Not a promise")
+        await expect(page.locator("#figures")).to_contain_text(f"+{int(would_kw) // 10}")
+        metrics = await (await page.request.get(f"{url}/metrics")).text()
+    assert 'thermogate_headroom_watts{direction="more"} 0.0' in metrics
+    assert f'potential_headroom_watts{{direction="more"}} {1000 * would_kw}' in metrics
+
+
 async def test_any_id_stays_text_and_has_its_page(browser, bench, url):
     async with visit(browser, url) as page:
         await expect(page.locator("#attention a")).to_have_text(AWKWARD_IDS)

@@ -44,6 +44,14 @@ class Hold(_Part):
     less_kw: float
 
 
+class Potential(_Part):
+    """The headroom that an observing gateway would have if it could switch. It is no promise."""
+
+    more_kw: float
+    less_kw: float
+    hold: list[Hold]
+
+
 class Headroom(_Part):
     """How far the fleet's power can move from where it is."""
 
@@ -52,6 +60,14 @@ class Headroom(_Part):
     mu_plus_kw: float = Field(description="Theorem 3's upward limit; it can be negative.")
     mu_minus_kw: float = Field(description="Theorem 3's downward limit; it can be negative.")
     hold: list[Hold] = []
+    potential: Potential | None = Field(default=None, description="Only while observing.")
+
+    def unpromised(self) -> "Headroom":
+        """The same with every promise moved into `potential`, and zero in its place."""
+        potential = Potential(more_kw=self.more_kw, less_kw=self.less_kw, hold=self.hold)
+        nothing = {"more_kw": 0.0, "less_kw": 0.0}
+        holds = [hold.model_copy(update=nothing) for hold in self.hold]
+        return self.model_copy(update={**nothing, "hold": holds, "potential": potential})
 
 
 class UnitCounts(_Part):

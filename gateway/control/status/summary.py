@@ -44,6 +44,7 @@ def fleet_status(
     groups = np.bincount(np.where(included, 2 * running + locked, 4), minlength=5).tolist()
     reasons = np.bincount(snapshot.reason).tolist() if groups[4] else []
     delivery, short_cycles = in_flight.delivery, snapshot.estimator.short_cycles
+    room = headroom(snapshot, guard, settings, "idle" if mode == "observing" else mode)
     return FleetStatus(
         mode=mode,
         power_kw=float(snapshot.kw @ snapshot.on) if heard else None,
@@ -57,7 +58,7 @@ def fleet_status(
         left_alone_kw=left_alone_kw(snapshot).round(1).tolist() if taking_part else None,
         ambient_c=snapshot.estimator.ambient_c,
         battery=_batteries(survey, snapshot.stored_kwh, capacity_kwh),
-        headroom=headroom(snapshot, guard, settings, mode),
+        headroom=room.unpromised() if mode == "observing" else room,
         units=UnitCounts(
             total=len(included),
             available_off=groups[0],

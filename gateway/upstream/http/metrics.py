@@ -61,6 +61,9 @@ class _Fleet(Collector):
         yield _metric("capacity_joules", "The battery's capacity.", sizes, JOULES, "battery")
         ways = {"more": room.more_kw, "less": room.less_kw}
         yield _metric("headroom_watts", "The promised change in power.", ways, WATTS, "direction")
+        would = {"more": p.more_kw, "less": p.less_kw} if (p := room.potential) else None
+        text = "While observing, the headroom that the fleet would have. It is no promise."
+        yield _metric("potential_headroom_watts", text, would, WATTS, "direction")
         yield _metric("ambient_celsius", "The outdoor temperature.", status.ambient_c)
         groups = status.units.model_dump(exclude={"total"})
         yield _metric("units", "Units, each in one group.", groups, label="group")

@@ -41,14 +41,17 @@ function battery({ soc, energy_kwh, battery }) {
   );
 }
 
-function headroom({ headroom: { more_kw, less_kw, hold } }) {
+function headroom({ headroom }) {
+  const { more_kw, less_kw, hold } = headroom.potential ?? headroom;
   const [split, longest] = [less_kw / (more_kw + less_kw), hold.at(-1)];
   return figure(
-    "How much can we move?",
+    headroom.potential ? "How much could we move?" : "How much can we move?",
     [`−${amount(less_kw)} `, html("wbr"), html("span", { class: "quiet" }, "/ "), `+${amount(more_kw)}`, small("kW")],
     Number.isNaN(split) ? meter([]) : meter([[0, split, "on"], [split, 1, "off"]], tick(split)),
     note(
-      "If asked now.",
+      headroom.potential
+        ? [html("span", { class: "warn" }, "Not a promise:"), " this gateway only observes, and offers 0\u00a0kW."]
+        : "If asked now.",
       longest && ` Held for ${duration(longest.duration_s)}: −${amount(longest.less_kw)} / +${kw(longest.more_kw)}.`,
     ),
   );

@@ -1,0 +1,41 @@
+"""What has been learned of each house, in terms that do not depend on the estimator's model.
+
+The journal keeps these arrays for `thermogate plan`, so their names may be added to but never
+changed.
+"""
+
+import numpy as np
+
+from gateway.control.memory import Arrays
+from gateway.control.snapshot import Snapshot
+
+PREFIX = "house."
+# These say that a unit is out of reach or idle for now, and nothing against the unit itself.
+PASSING = {"no_link", "offline", "stale", "never_heard", "cannot_cycle", "opted_out"}
+
+
+def learned_houses(snapshot: Snapshot, rows: slice) -> Arrays:
+    """Rates are those at `ambient_c`, and `warms_per_h` is what each degree outdoors adds."""
+    estimator, units = snapshot.estimator, snapshot.units
+    thermal, ambient_c = estimator.rooms.thermal, estimator.ambient_c
+    warms, cools = thermal.rates_c_per_h(ambient_c, rows)
+    faults = [mask[rows] for name, mask in snapshot.exclusions.items() if name not in PASSING]
+    timer_s = estimator.in_flight.timer_s[rows]
+    columns = {
+        "running_kw": snapshot.kw[rows],
+        "half_band_c": snapshot.half_band_c[rows],
+        "min_on_s": np.maximum(units.min_on_s[rows], timer_s[:, 1]),
+        "min_off_s": np.maximum(units.min_off_s[rows], timer_s[:, 0]),
+        "cop": units.cop[rows],
+        "direction": units.direction[rows],
+        "ambient_c": np.full(len(warms), ambient_c),
+        "warms_c_per_h": warms,
+        "warms_per_h": thermal.rates_c_per_h(ambient_c + 1, rows)[0] - warms,
+        "cools_c_per_h": cools,
+    }
+    saved = {name: column.astype(np.float32) for name, column in columns.items()} | {
+        "heard_s": estimator.runs.heard_s[rows].copy(),
+        "usable": thermal.started[rows] & ~np.logical_or.reduce(faults),
+        "opted_out": snapshot.exclusions.get("opted_out", np.zeros(len(units), bool))[rows].copy(),
+    }
+    return {PREFIX + name: column for name, column in saved.items()}
