@@ -161,3 +161,26 @@ tests:
           - exp_labels: {job: thermogate, severity: warning}
             exp_annotations:
               summary: The gateway reports a problem, such as a roster that did not reload. See the dashboard.
+
+  # Counts from before the first scrape raise nothing, and nor does one that is only heard.
+  - interval: 1m
+    input_series:
+      - {series: 'thermogate_short_cycles_total{job="thermogate"}', values: 9x4 10x14 11x79 11+1x9 20x80}
+      - {series: 'thermogate_short_cycles_caused_total{job="thermogate"}', values: 2x19 3x170}
+    alert_rule_test:
+      - {alertname: ThermogateShortCycleCaused, eval_time: 15m}
+      - {alertname: ThermogateShortCycleCaused, eval_time: 115m}
+      - alertname: ThermogateShortCycleCaused
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {job: thermogate, severity: critical}
+            exp_annotations:
+              summary: A write of the gateway began or ended a short cycle in the last hour. The dashboard names the unit.
+      - {alertname: ThermogateShortCyclesHeard, eval_time: 30m}
+      - {alertname: ThermogateShortCyclesHeard, eval_time: 180m}
+      - alertname: ThermogateShortCyclesHeard
+        eval_time: 115m
+        exp_alerts:
+          - exp_labels: {job: thermogate, severity: warning}
+            exp_annotations:
+              summary: Compressors short-cycle by themselves, more than five times in the last hour. The report names them.

@@ -29,6 +29,18 @@ groups:
         annotations:
           summary: Readings are falling behind, so no command is sent.
 
+      - alert: ThermogateShortCycleCaused
+        expr: increase(thermogate_short_cycles_caused_total[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A write of the gateway began or ended a short cycle in the last hour. The dashboard names the unit.
+
+      - alert: ThermogateShortCyclesHeard
+        expr: increase(thermogate_short_cycles_total[1h]) - increase(thermogate_short_cycles_caused_total[1h]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: Compressors short-cycle by themselves, more than five times in the last hour. The report names them.
+
       - alert: ThermogateLinkDown
         expr: thermogate_links{state="down"} > 0
         for: 2m

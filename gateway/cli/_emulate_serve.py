@@ -17,7 +17,9 @@ from rich.live import Live
 from rich.text import Text
 
 from firmware_sim.wire.emulator import Emulator
+from gateway.config.clock import abridged
 from gateway.config.mqtt import BrokerConfig, MqttConfig
+from gateway.config.reader import LARGEST_CHARACTERS
 from gateway.errors import InputError
 from gateway.files.roster import write_roster
 from gateway.net.broker import embedded_broker
@@ -67,6 +69,18 @@ async def serve(
             line.update(Text(text + "   no broker" * (not emulator.connected)), refresh=True)
         if clock.done():
             clock.result()
+
+
+def only_emulated(emulator: Emulator, broker: MqttConfig | None) -> dict[str, list[str]]:
+    """The keys of `[clock]` that keep a config at speed from dispatching real units.
+
+    Give the broker if real devices may have these very addresses, as those of a user's roster do.
+    """
+    devices = sorted(emulator.devices, key=lambda device: device.profile)
+    units = abridged(f"{device.profile} {device.address}" for device in devices)
+    if sum(len(entry) + 4 for entry in units) > 0.9 * LARGEST_CHARACTERS:
+        raise InputError("a config cannot list so many unlike addresses: use --speed 1, or fewer")
+    return {"emulated": units} | ({"emulated_on": list(broker.url)} if broker else {})
 
 
 def write_site(folder: Path, config: Mapping[str, Any], rows: Sequence[Row], force: bool) -> None:

@@ -13,6 +13,7 @@ from gateway.devices.layer import check_row
 from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError
 from gateway.files.roster import read_roster
+from gateway.live.speed import not_emulated, speed_warnings
 
 
 def command(
@@ -40,13 +41,16 @@ def command(
         problems += error.problems
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    found = [*roster.warnings, *warnings(config, roster, catalog)]
+    of_speed = speed_warnings(config, roster, not_emulated(config, roster))
+    found = [*of_speed, *roster.warnings, *warnings(config, roster, catalog)]
     counts = Counter(roster.profiles)
     if as_json:
         print(json.dumps({"units": len(roster.units), "profiles": counts, "warnings": found}))
     else:
         for warning in found:
             print(f"warning: {warning}")
+        if config.clock.speed != 1 and not of_speed:
+            print(f"note: clock.speed is {config.clock.speed:g}, and every unit is the emulator's")
         kinds = ", ".join(f"{count} {name}" for name, count in counts.items())
         print(f"{file}: valid, with {len(roster.units)} units: {kinds or 'none'}")
     if strict and found:

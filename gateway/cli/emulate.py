@@ -16,7 +16,7 @@ from firmware_sim.specs import Specs, draw_specs
 from firmware_sim.wire.emulator import FAULTS, Emulator
 from firmware_sim.wire.layout import Device, lay_out
 from gateway.cli._emulate_flags import matching, read_mix, read_quirks, schedule, validated
-from gateway.cli._emulate_serve import serve, write_site
+from gateway.cli._emulate_serve import only_emulated, serve, write_site
 from gateway.cli._logs import FormatOption, LogFormat, start_logging
 from gateway.config import Config
 from gateway.config.mqtt import BrokerConfig, MqttConfig
@@ -119,6 +119,9 @@ def command(
         raise InputError("--fleet names the units, so it takes no --units, --profile or --beside")
     if (real and not fleet) or (beside and not write):
         raise InputError("--real needs --fleet" if real else "--beside needs --write")
+    if (real or beside) and speed != 1:
+        flag = "--real" if real else "--beside"
+        raise InputError(f"{flag} needs --speed 1, because real compressors keep real time")
     if (broker and listen) or (ca_file and not broker):
         raise InputError("--listen is for the embedded broker, and --ca-file for --broker")
     login = {
@@ -159,6 +162,8 @@ def command(
         if write:
             config = site_config(emulator, name, mqtt)
             config["fleet"] = fleet.absolute() if fleet else config["fleet"]
+            if speed != 1:
+                config["clock"] |= only_emulated(emulator, mqtt if fleet else None)
             rows = [] if fleet else [*roster_rows(emulator, seed), *real_rows]
             write_site(write, config, rows, force)
 
@@ -196,5 +201,6 @@ def _rows_of(path: Path, devices: list[Device]) -> list[Row]:
         "setpoint_c": np.where(units.setpoint_given, units.setpoint_c, np.nan),
         "half_band_c": np.where(units.half_band_given, units.half_band_c, np.nan),
         "opt_out": roster.opt_out,
+        "allow_hold": roster.allow_hold,
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

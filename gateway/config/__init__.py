@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from gateway.config.clock import ClockConfig as ClockConfig
+from gateway.config.clock import GatewayClockConfig
 from gateway.config.devices import DevicesConfig, MeterConfig
 from gateway.config.http import HttpConfig, ModbusServerConfig
 from gateway.config.mqtt import BrokerConfig, MqttConfig
@@ -20,12 +22,6 @@ def _topic_level(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_topic_level)]
-
-
-class ClockConfig(Section):
-    """Plant time against real time."""
-
-    speed: float = Field(default=1.0, gt=0, le=1000, description="Plant seconds in a real second.")
 
 
 class JournalConfig(Section):
@@ -54,7 +50,7 @@ class Config(Section):
     meter: MeterConfig | None = None
     control: Settings = Settings()
     journal: JournalConfig = JournalConfig()
-    clock: ClockConfig = ClockConfig()
+    clock: GatewayClockConfig = GatewayClockConfig()
 
     @model_validator(mode="after")
     def _has_one_broker(self) -> Self:

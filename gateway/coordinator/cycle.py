@@ -137,6 +137,7 @@ class Coordinator:
                 total=int(units @ counted), excluded=sum(exclusions.values()), **groups
             ),
             exclusions={cause: count for cause, count in exclusions.items() if count},
+            compressors=merge.compressors(sites.said[sites.known]),
             gateways=SiteCounts(
                 total=len(counted),
                 steered=int(steered.sum()),

@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.control.status.schema import Batteries, BatteryStatus, ClusterStatus, Headroom, Hold
+from gateway.control.status.schema import (
+    Batteries,
+    BatteryStatus,
+    ClusterStatus,
+    Compressors,
+    Headroom,
+    Hold,
+)
 from gateway.control.status.sustained import SUSTAINED_S
 from gateway.model.arrays import Floats
 from gateway.model.dissipation import max_min_alpha_per_h, usable_fraction
@@ -43,6 +50,15 @@ def soc(said: Rows) -> float | None:
         if len(said) and weights.min() > TINY:
             return float(np.average(said["soc"], weights=weights))
     return None
+
+
+def compressors(said: Rows) -> Compressors | None:
+    """The sum of each gateway's last counts, or None if no gateway has given any."""
+    counts = said["short_cycles"][said["heard"]]
+    if np.isnan(counts).all():
+        return None
+    heard, caused = np.nansum(counts, axis=0).tolist()
+    return Compressors(short_cycles=int(heard), short_cycles_caused=int(caused))
 
 
 def batteries(said: Rows, limit_kw: Floats, reason: str | None) -> Batteries:

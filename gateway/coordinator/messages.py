@@ -51,6 +51,11 @@ class SiteUnits(_Part):
     locked_off: Count | None = None
 
 
+class SiteCompressors(_Part):
+    short_cycles: Count | None = None
+    short_cycles_caused: Count | None = None
+
+
 class SiteStatus(_Part):
     """A status from any implementation: whatever is null or absent counts as not known."""
 
@@ -64,6 +69,7 @@ class SiteStatus(_Part):
     battery: SiteBatteries | None = None
     headroom: SiteHeadroom | None = None
     units: SiteUnits | None = None
+    compressors: SiteCompressors | None = None
     silent_kw: Amount | None = None
     coordinators: tuple[Annotated[str, Field(max_length=64)], ...] = ()
 

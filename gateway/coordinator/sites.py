@@ -13,6 +13,7 @@ from gateway.coordinator.messages import (
     LastSeen,
     SiteBatteries,
     SiteBattery,
+    SiteCompressors,
     SiteHeadroom,
     SiteStatus,
     SiteUnits,
@@ -35,6 +36,7 @@ _ROW = np.dtype(
         ("swing_kw", float, len(AHEAD_S)),
         ("mu_kw", float, 2),
         ("groups", int, len(GROUPS)),
+        ("short_cycles", float, 2),  # all, and those that it caused; NaN if it does not say
         ("sufficient", float, 4),
         ("necessary", float, 4),
         ("hold_kw", float, (len(SUSTAINED_S), 2)),
@@ -42,6 +44,7 @@ _ROW = np.dtype(
     ]
 )
 _NO_HEADROOM, _NO_UNITS, _NO_BATTERIES = SiteHeadroom(), SiteUnits(), SiteBatteries()
+_NO_COUNTS = SiteCompressors()
 
 
 class Sites:
@@ -142,7 +145,7 @@ class Sites:
 
 def _row(status: SiteStatus) -> tuple[object, ...]:
     room, units = status.headroom or _NO_HEADROOM, status.units or _NO_UNITS
-    batteries = status.battery or _NO_BATTERIES
+    batteries, counts = status.battery or _NO_BATTERIES, status.compressors or _NO_COUNTS
     more_kw, less_kw = max(room.more_kw or 0, 0), max(room.less_kw or 0, 0)
     groups = [getattr(units, name) or 0 for name in GROUPS]
     holds = {hold.duration_s: (max(hold.more_kw, 0), max(hold.less_kw, 0)) for hold in room.hold}
@@ -163,6 +166,7 @@ def _row(status: SiteStatus) -> tuple[object, ...]:
         np.array(status.left_alone_kw) - (status.baseline_kw or 0) if foresees else 0,
         (room.mu_plus_kw or 0, room.mu_minus_kw or 0),
         groups,
+        np.array([counts.short_cycles, counts.short_cycles_caused], dtype=float),
         _battery(batteries.sufficient),
         necessary,
         [holds.get(duration_s, (0, 0)) for duration_s in SUSTAINED_S],

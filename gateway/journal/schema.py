@@ -28,10 +28,21 @@ MIGRATIONS = (
         ts REAL, plant_s REAL, unit TEXT, span_s REAL, out_of_band_s REAL, worst_c REAL);
     CREATE TABLE outbox (ts REAL, plant_s REAL, payload BLOB);
     """,
+    # The note keeps a report from showing no short cycles for a time in which none were counted.
+    """
+    CREATE TABLE short_cycles (
+        ts REAL, plant_s REAL, unit TEXT, compressor TEXT, lasted_s REAL, caused INTEGER);
+    INSERT OR REPLACE INTO notes
+        SELECT 'gateway', 'short_cycles_after_ts', printf('%.3f', ts + 0.001)
+        FROM samples ORDER BY rowid DESC LIMIT 1;
+    """,
 )
 VERSION = len(MIGRATIONS)
 LAST_PLAUSIBLE_VERSION = 99  # one beyond it is damage, not a later release
-HISTORIES = ("dispatches", "commands", "switches", "samples", "exclusions", "comfort", "outbox")
+HISTORIES = (
+    *("dispatches", "commands", "switches", "samples", "exclusions", "comfort", "outbox"),
+    "short_cycles",
+)
 
 
 def version_of(connection: sqlite3.Connection, path: Path) -> int:

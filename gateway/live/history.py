@@ -53,6 +53,11 @@ class History:
         unit = fleet.switched
         switches = zip(unit.tolist(), self._named(unit, running[unit]), strict=True)
         self._journal.append("switches", [(*when, *row, i in confirmed) for i, row in switches])
+        short = [
+            (*when, self._ids[unit], "on" if on else "off", round(lasted_s, 1), caused)
+            for unit, on, lasted_s, caused in fleet.short_cycles.events
+        ]
+        self._journal.append("short_cycles", short)
 
     def note_status(self, status: FleetStatus, capacity_kw: float | None) -> None:
         ts, now_s = self._when()

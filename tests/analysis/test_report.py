@@ -166,3 +166,13 @@ def test_a_bad_option_is_named(state, cli, monkeypatch, options, cause):
     monkeypatch.chdir(state)
     done = cli("report", ".", *options)
     assert (done.code, cause in done.err) == (2, True)
+
+
+def test_a_journals_short_cycles_are_counted_for_each_unit(state, tmp_path, cli):
+    with closing(journal := Journal(state)):
+        short = [(20, FORMULA, 1), (900, FORMULA, 0), (950, "quiet", 0), (9000, "quiet", 1)]
+        journal.append("short_cycles", [(NOON + t, t, id_, "on", 5, c) for t, id_, c in short])
+    assert cli("report", state, "-o", tmp_path / "r.html").code == 0
+    counts = [u["short_cycles"] + u["short_cycles_caused"] for u in rows(tmp_path / "r-units.csv")]
+    assert counts == ["00", "21", "10", "00"]
+    assert re.search(r"Short cycles: 3\.\s+The gateway caused 1\.", Page(tmp_path / "r.html").text)

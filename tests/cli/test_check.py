@@ -64,3 +64,11 @@ def test_strict_fails_on_the_readers_warnings(cli, tmp_path):
     assert result.code == 2
     assert "is it in minutes?" in result.out
     assert "the column 'kW'" in result.out
+
+
+def test_a_speed_is_explained_and_fails_strict(cli, tmp_path):
+    config = write_site(tmp_path, [{"id": "a", "profile": "native-mqtt"}], "[clock]\nspeed = 20")
+    result = cli("check", config)
+    assert result.code == 0
+    assert "a minimum time of 300 s lasts 15 real seconds" in result.out
+    assert cli("check", config, "--strict").code == 2

@@ -11,7 +11,8 @@ import pytest
 from firmware_sim.dialects import DIALECTS
 from firmware_sim.wire.world import Quirks
 from gateway.config import read_config
-from gateway.files.roster import read_roster
+from gateway.files.roster import read_roster, write_roster
+from gateway.live.speed import not_emulated
 from gateway.testbed.rig.parts import THERMOGATE, Program, wait_for
 
 ANY_PORT = ("--listen", "127.0.0.1:0", "--modbus", "127.0.0.1:0")
@@ -24,7 +25,12 @@ def emulate(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(logging.root, "handlers", [])  # the command sets up its own
     Path("bench.csv").write_text(BENCH)
-    return lambda *args: cli("emulate", *ANY_PORT, "--speed", 1000, "--minutes", 0, *args)
+
+    def run(*args):
+        speed = 1 if {"--beside", "--real"} & set(args) else 1000
+        return cli("emulate", *ANY_PORT, "--speed", speed, "--minutes", 0, *args)
+
+    return run
 
 
 def table(path):
@@ -97,6 +103,37 @@ def test_a_roster_is_emulated_but_for_its_real_units(emulate):
     assert read_config("gateway.toml").fleet.read_text() == BENCH
 
 
+def left_out(config_path):
+    config = read_config(config_path)
+    roster = read_roster(config.fleet)
+    return [roster.units.ids[row] for row in not_emulated(config, roster).nonzero()[0]]
+
+
+def test_a_config_written_at_speed_is_for_that_emulators_units_alone(emulate, cli):
+    mix = [f"--profile={name}=12" for name in ("native-mqtt", "zwave-js-ui", "native-modbus")]
+    assert emulate(*mix, "--speed", 2, "--write", ".").code == 0
+    assert len(read_config("gateway.toml").clock.emulated) == 3
+    checked = cli("check", "gateway.toml", "--strict")
+    assert checked.code == 0 and "note: clock.speed is 2" in checked.out
+    rows = table("fleet.csv")
+    rows[0]["id"], rows[1]["address"], rows[2]["profile"] = "renamed", "kitchen", "zigbee2mqtt"
+    write_roster("fleet.csv", [*rows, {"id": "unit-99", "profile": "native-mqtt"}])
+    assert left_out("gateway.toml") == ["unit-2", "unit-3", "unit-99"]
+    checked = cli("check", "gateway.toml", "--strict")
+    assert checked.code == 2 and "not 'unit-2' and 2 more" in checked.out
+    config = Path("gateway.toml")
+    config.write_text(config.read_text().replace("speed = 2.0", "speed = 1"))
+    assert left_out(config) == []
+
+
+def test_a_rehearsal_of_a_real_roster_dispatches_nothing_on_another_broker(emulate):
+    assert emulate("--fleet", "bench.csv", "--write", ".").code == 0
+    config = Path("gateway.toml")
+    assert left_out(config) == []
+    config.write_text(config.read_text().replace("127.0.0.1", "localhost", 1))
+    assert left_out(config) == ["lab-1", "lab-2"]
+
+
 def test_a_users_roster_is_replaced_only_by_force(emulate):
     Path("fleet.csv").write_text(BENCH)
     done = emulate("--write", ".")
@@ -129,6 +166,8 @@ def test_a_serial_port_that_exists_is_left_alone(emulate):
         ("--prefix a/#", "part of topics"),
         ("--modbus 5020", "host:port"),
         ("--fleet bench.csv --units 3", "takes no --units"),
+        ("--write . --beside bench.csv --speed 20", "--beside needs --speed 1"),
+        ("--fleet bench.csv --real lab-1 --speed 20", "--real needs --speed 1"),
         ("--write . --beside bench.csv --prefix lab-", "also an emulated unit"),
     ],
 )

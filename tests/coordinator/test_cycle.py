@@ -315,3 +315,19 @@ def test_the_first_baseline_waits_for_a_gateway_that_is_back_online():
 
 def test_a_gateway_that_never_knows_its_power_is_not_awaited_for_ever():
     assert Script(a=status(), b=STARTING).step(16, regulation_kw=60) == approx({"a": 260})
+
+
+def test_short_cycles_are_summed_over_the_gateways_that_count_them_even_once_silent():
+    def counting(heard, caused, **more):
+        counts = {"short_cycles": heard, "short_cycles_caused": caused}
+        return status(**more) | {"compressors": counts}
+
+    script = Script(a=status(), b=status(), c=status())
+    script.step()
+    assert script.status.compressors is None
+    script.says |= {"a": counting(5, 1), "b": counting(2, 2, mode="suspended")}
+    script.step()
+    del script.says["a"]
+    script.step(60)
+    assert script.status.gateways.silent == 1
+    assert dict(script.status.compressors) == {"short_cycles": 7, "short_cycles_caused": 3}

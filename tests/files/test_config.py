@@ -1,6 +1,9 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from gateway.config import read_config
+from gateway.config.clock import abridged, spelled_out
 from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError
 from gateway.testbed.sim.scenario import read_scenario
@@ -89,3 +92,14 @@ def test_a_profile_takes_any_letter_case_but_keeps_that_of_its_own_names(tmp_pat
     (tmp_path / "mine.toml").write_text(text)
     temp = Catalog(tmp_path)["mine"].mqtt.read["state"].values["temp"]
     assert (temp.path, temp.unit, temp.invalid) == (["Temp"], "F", [-327.68])
+
+
+@given(st.sets(st.text("a-019", max_size=4) | st.integers(7, 12).map("a{0:02}-{0}".format)))
+def test_an_abridged_list_of_units_spells_out_to_the_same(texts):
+    texts = sorted(texts)
+    assert [text for entry in abridged(texts) for text in spelled_out(entry)] == texts
+
+
+def test_numbers_that_count_together_are_abridged():
+    texts = [f"z2 h-{n:03}?node={n + 1}" for n in range(1, 121)]
+    assert abridged(texts) == ["z2 h-{001..120}?node={2..121}"]

@@ -9,6 +9,7 @@ import numpy as np
 from firmware_sim.conditions import CONDITIONS
 from firmware_sim.plant import Plant
 from firmware_sim.specs import draw_specs
+from gateway.control.safety.short_cycles import Tally
 from gateway.control.units import Units
 from gateway.journal import Journal
 from gateway.net.rejects import Rejects
@@ -32,6 +33,7 @@ class Bench:
         self.journal, self.rejects, self.clock = Journal(folder), Rejects(), self
         self.listeners, self.addresses, self.dispatched = [], {}, []
         self.overrides, self._switches = {}, 0
+        self.problems = np.full(size, None)
         self._publish()
 
     def now_s(self):
@@ -52,6 +54,17 @@ class Bench:
         self.journal.append("switches", rows)
         self._switches = len(switches)
 
+    def trouble(self):
+        """Short-cycles house-0 once and house-1 twice, and gives the next four other troubles."""
+        monitor = self.controller.estimator.short_cycles
+        monitor.restore(6, Tally(3, 1, 1, self.now_s()))
+        monitor.restore(7, Tally(2, 2, 2, self.now_s()))
+        monitor.total_heard, monitor.total_caused = 5, 3
+        self.problems[8] = "its <b>heat_setpoint</b> moved with the cooling one, and is not back"
+        for row, state in enumerate(("heating", "schedule", "slow_feedback", "no_timer"), 8):
+            self.controller.exclusions[state] = np.arange(len(self.ids)) == row
+        self.run(2)
+
     def _publish(self):
         self.table = None
         self.status = Status(ts=time.time(), **dict(self.controller.status()) | self.overrides)
@@ -66,6 +79,7 @@ class Bench:
             "id": np.array(self.ids, dtype=object),
             "profile": np.full(len(self.ids), "native-mqtt", dtype=object),
             "opted_out": self.out.copy(),
+            "problem": self.problems,
         }
         return self.table
 
@@ -79,6 +93,8 @@ class Bench:
 
     async def opt_out(self, unit_id, out):
         self.out[self.index[unit_id]] = out
+        if not out:
+            self.controller.estimator.short_cycles.clear(self.index[unit_id])
         self.run(2)
         return self.journal.writable
 

@@ -120,6 +120,27 @@ async def test_the_operator_acts_with_the_token_alone(browser, bench, url, tmp_p
         await expect(page.locator("#banners")).to_be_empty()
 
 
+async def test_short_cycles_problems_and_a_speed_are_shown(browser, bench, url, tmp_path):
+    bench.run(100)
+    bench.trouble()
+    bench.speed = 20
+    async with visit(browser, url) as page:
+        await expect(page.locator("#banners")).to_contain_text("5 min lasts 15 s")
+        await expect(page.locator("#gateway")).to_contain_text("5, with 3 by the gateway")
+        await expect(page.locator("#attention")).to_contain_text("Short-cycled, and left out")
+        await expect(page.locator("#attention")).to_contain_text("Its <b>heat_setpoint</b> moved")
+        await page.goto(f"{url}/#unit=house-2")
+        await expect(page.locator("#unit-problems")).to_contain_text("<b>heat_setpoint</b>")
+        await expect(page.locator("#why")).to_contain_text("It is heating")
+        await page.goto(f"{url}/#unit=house-1")
+        await expect(page.locator("#why")).to_contain_text("until you clear it")
+        await page.get_by_role("button", name="Clear short cycles").click()
+        await page.fill("#token", (tmp_path / "operator-token").read_text().strip())
+        await page.click("#confirm")
+        await expect(page.locator("#unit-problems")).to_be_empty()
+        await expect(page.locator("#learned")).to_contain_text("2, with 2 by the gateway")
+
+
 async def test_another_sites_page_cannot_act_even_with_the_token(browser, bench, url, tmp_path):
     async def blank(_):
         return web.Response(text="<p>", content_type="text/html")

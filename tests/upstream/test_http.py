@@ -313,3 +313,22 @@ async def test_metrics_pass_promtool_and_name_no_unit(bench, client, program):
         assert "house-" not in text
     power_w = float(re.search(r"^thermogate_power_watts (.+)", text, re.M)[1])
     assert power_w == pytest.approx(1000 * bench.status.power_kw)
+
+
+async def test_short_cycles_and_problems_need_attention_and_some_states_do_not(bench, client):
+    bench.run(100)
+    bench.trouble()
+    found = (await (await client.get("/api/units?state=attention")).json())["units"]
+    assert [(u["id"], u["state"], u["problem"]) for u in found if u["id"] != "house-0"] == [
+        ("house-1", "short_cycled", None),
+        ("house-2", "heating", bench.problems[8]),
+        ("house-5", "no_timer", None),
+    ]
+    assert (found[0]["id"], found[0]["short_cycles"], found[0]["short_cycled"]) == (
+        "house-0",
+        3,
+        True,
+    )
+    text = await (await client.get("/metrics")).text()
+    assert "thermogate_short_cycles_total 5.0" in text
+    assert "thermogate_short_cycles_caused_total 3.0" in text

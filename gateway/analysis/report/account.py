@@ -14,7 +14,10 @@ SERIES = (
     *("time_s", "ts", "power_kw", "baseline_kw", "target_kw", "capacity_kw"),
     *("soc", "more_kw", "less_kw"),
 )
-UNIT_COLUMNS = ("starts", "commanded_switches", "short_cycles", "out_of_band_s", "out_of_band_c")
+UNIT_COLUMNS = (
+    *("starts", "commanded_switches", "short_cycles", "short_cycles_caused"),
+    *("out_of_band_s", "out_of_band_c"),
+)
 POWER_SOURCES = {
     "emulator": "the emulator's own, not the gateway's belief",
     "meter": "metered",

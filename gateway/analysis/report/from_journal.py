@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from gateway.analysis.report.account import SERIES, UNIT_COLUMNS, Account, columns, stretches
+from gateway.analysis.report.tables import local_time
 from gateway.errors import InputError
 from gateway.journal import schema
+from gateway.model.arrays import Floats
 
 _WITHIN = "plant_s BETWEEN ? AND ?"
 _PER_UNIT = {
@@ -22,6 +24,11 @@ _PER_UNIT = {
         "SELECT unit, sum(out_of_band_s), max(worst_c) FROM comfort "
         "WHERE plant_s > ? AND plant_s - span_s < ?"
     ),
+}
+_SHORT_CYCLES = {
+    ("short_cycles", "short_cycles_caused"): (
+        f"SELECT unit, count(*), sum(caused) FROM short_cycles WHERE {_WITHIN}"
+    )
 }
 
 
@@ -60,9 +67,11 @@ def _account(db: sqlite3.Connection, since: float, until: float) -> Account | No
     about = gateway_notes(db)
     changes = db.execute("SELECT plant_s, unit, reason FROM exclusions ORDER BY rowid")
     exclusions = stretches(changes, *span)
+    counted_after_ts = _short_cycles_counted_after_ts(db, about)
+    counted = series["ts"][-1] > counted_after_ts
     found = {
         names: {unit: values for unit, *values in db.execute(f"{sql} GROUP BY unit", span)}
-        for names, sql in _PER_UNIT.items()
+        for names, sql in (_PER_UNIT | (_SHORT_CYCLES if counted else {})).items()
     }
     seen = [*(unit for rows in found.values() for unit in rows), *(e.unit for e in exclusions)]
     ids = list(dict.fromkeys([*about.get("roster", ()), *seen]))
@@ -84,9 +93,26 @@ def _account(db: sqlite3.Connection, since: float, until: float) -> Account | No
             "room. Nothing is known of a room while its unit is silent: see the exclusions.",
             "Comfort is recorded every 15 minutes and at shutdown. Whole records count, and a "
             "running gateway's last minutes are missing.",
+            _about_short_cycles(counted_after_ts, series["ts"]),
             *_cut_short(db, span[0]),
         ],
     )
+
+
+def _short_cycles_counted_after_ts(db: sqlite3.Connection, about: dict[str, Any]) -> float:
+    """A gateway that wrote version 1 of the journal counted none."""
+    if db.execute("PRAGMA user_version").fetchone()[0] == 1:
+        return math.inf
+    return float(about.get("short_cycles_after_ts", -math.inf))
+
+
+def _about_short_cycles(counted_after_ts: float, ts: Floats) -> str:
+    if ts[-1] <= counted_after_ts:
+        return "Short cycles are not known: the gateway that wrote this did not yet count them."
+    note = "Short cycles are those that the gateway was sure of. A lost report can hide one."
+    if ts[0] <= counted_after_ts:
+        note += f" They were counted only after {local_time(counted_after_ts)}."
+    return note
 
 
 def _cut_short(db: sqlite3.Connection, start_s: float) -> list[str]:

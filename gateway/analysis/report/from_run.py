@@ -1,6 +1,6 @@
 """The account of a run against the emulator."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -39,6 +39,15 @@ class ExclusionWatch:
         return stretches(named, from_s, self._now_s)
 
 
+def _short_cycled_by_us(run: Run) -> Iterator[int]:
+    """The unit of each short cycle that began or ended with a command."""
+    began_commanded: dict[int, bool] = {}
+    for switch in run.log.switches:
+        if switch.short and (switch.commanded or began_commanded.get(switch.unit)):
+            yield switch.unit
+        began_commanded[switch.unit] = switch.commanded
+
+
 def account_of(run: Run, ids: Sequence[str], watch: ExclusionWatch | None) -> Account:
     time_s, count = run.time_s, len(ids)
     during = [s for s in run.log.switches if time_s[0] <= s.time_s <= time_s[-1]]
@@ -46,6 +55,7 @@ def account_of(run: Run, ids: Sequence[str], watch: ExclusionWatch | None) -> Ac
         "starts": [s.unit for s in during if s.on],
         "commanded_switches": [s.unit for s in during if s.commanded],
         "short_cycles": [s.unit for s in run.log.switches if s.short],
+        "short_cycles_caused": list(_short_cycled_by_us(run)),
     }
     units = {name: np.bincount(np.array(rows, int), None, count) for name, rows in counted.items()}
     series = {name: getattr(run, name) for name in SERIES if hasattr(run, name)}

@@ -40,6 +40,7 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "starts_per_hour": ("Starts an hour", "{:.1f}".format),
     "commanded_switches": ("Switched by the gateway", "{:,.0f}".format),
     "short_cycles": ("Short cycles", "{:,.0f}".format),
+    "short_cycles_caused": ("Caused by the gateway", "{:,.0f}".format),
     "out_of_band_s": ("Outside its band", span_text),
     "out_of_band_c": ("Furthest outside, °C", "{:.2f}".format),
     "excluded_s": ("Excluded", span_text),
@@ -64,7 +65,8 @@ def write_page(account: Account, path: Path) -> list[Path]:
         found["exclusions"] = tables.exclusion_table(account)
     paths = {name: path.with_name(f"{path.stem}-{name}.csv") for name in found}
     units, time_s, ts = found.get("units", {}), account.series["time_s"], account.series["ts"]
-    worst_first = np.argsort(-account.units["out_of_band_c"].round(2), kind="stable")
+    worst = (account.units[n] for n in ("out_of_band_c", "short_cycles", "short_cycles_caused"))
+    worst_first = np.lexsort([-column.round(2) for column in worst])
 
     templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     templates.filters["span"] = span_text
@@ -118,7 +120,7 @@ def _shown(table: Table, order: Any = None) -> dict[str, Any]:
         value, write = table[name][row], _COLUMNS[name][1]
         if not write:
             return name, value
-        missed = (name == "score" and value < PASS_MARK) or (name == "short_cycles" and value > 0)
+        missed = (name == "score" and value < PASS_MARK) or ("short_cycles" in name and value > 0)
         return "number bad" if missed else "number", write(value) if np.isfinite(value) else "–"
 
     rows = (range(total) if order is None else order)[:ROWS]

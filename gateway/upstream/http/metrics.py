@@ -68,6 +68,10 @@ class _Fleet(Collector):
         groups = status.units.model_dump(exclude={"total"})
         yield _metric("units", "Units, each in one group.", groups, label="group")
         yield _metric("excluded_units", "Excluded units.", status.exclusions, label="reason")
+        if counts := status.compressors:
+            heard, caused = counts.short_cycles, counts.short_cycles_caused
+            yield _metric("short_cycles_total", "Runs and rests under their minimum.", heard)
+            yield _metric("short_cycles_caused_total", "Those with our write at an end.", caused)
 
     def _process(self) -> Iterator[Metric]:
         gateway, status = self._gateway, self._gateway.status

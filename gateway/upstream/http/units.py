@@ -17,7 +17,10 @@ STACK_BINS = 16
 STACK_TOP = 6
 ATTENTION_ROWS = 6
 OUT_OF_BAND_C = 0.3  # beyond a sensor's step and a thermostat's usual overshoot
-_NO_FAULT = ("opted_out", "occupant", "not_cooling_mode", "cannot_cycle", "write_budget")
+_NO_FAULT = (
+    *("opted_out", "occupant", "not_cooling_mode", "cannot_cycle", "write_budget"),
+    *("heating", "schedule", "slow_feedback"),
+)
 
 
 class Page(BaseModel):
@@ -52,7 +55,13 @@ def with_comfort(table: Table) -> Table:
     excluded = np.flatnonzero(table["refusal"] == "excluded")
     fault[excluded] = ~np.isin(state[excluded], _NO_FAULT)
     stray = (beyond_c > OUT_OF_BAND_C) & (table["refusal"] != "excluded")
-    return {**table, "out_of_band_c": np.maximum(beyond_c, 0), "attention": fault | stray}
+    problem = table.get("problem", np.full(len(state), None))
+    return {
+        **table,
+        "problem": problem,
+        "out_of_band_c": np.maximum(beyond_c, 0),
+        "attention": fault | stray | table["short_cycled"] | problem.astype(bool),
+    }
 
 
 def select(table: Table, page: Page) -> Ints:
@@ -97,10 +106,11 @@ def stacks(table: Table) -> dict[str, Any]:
 
 
 def attention(table: Table) -> dict[str, Any]:
-    """How many units need attention, and those furthest outside their bands."""
+    """How many units need attention, and the first: those that we short-cycled, then by comfort."""
     rows = np.flatnonzero(table["attention"])
-    worst = rows[np.argsort(-table["out_of_band_c"][rows], kind="stable")[:ATTENTION_ROWS]]
-    return {"total": len(rows), "units": records(table, worst, "id", "state", "out_of_band_c")}
+    order = np.lexsort((-table["out_of_band_c"][rows], ~table["short_cycled"][rows]))
+    names = "id", "state", "out_of_band_c", "short_cycled", "problem"
+    return {"total": len(rows), "units": records(table, rows[order[:ATTENTION_ROWS]], *names)}
 
 
 @lru_cache(maxsize=1)

@@ -3,9 +3,9 @@
 import { get } from "./api.js";
 import { Chart } from "./chart.js";
 import { $, html, show } from "./dom.js";
-import { facts, figure, meter, note, small, tick, unitLink } from "./parts.js";
+import { facts, figure, meter, note, shortCycles, small, tick, unitLink } from "./parts.js";
 import { drawStacks } from "./stacks.js";
-import { SOURCES, amount, celsius, duration, kw, number, percent, phrase } from "./words.js";
+import { SOURCES, amount, celsius, duration, kw, number, percent, phrase, sentence } from "./words.js";
 
 const PASS_MARK = 0.75;
 const [power, soc] = [new Chart($("power")), new Chart($("soc"))];
@@ -68,25 +68,29 @@ function attention({ status: { units }, attention: { total } }) {
 }
 
 function attentionList({ total, units }) {
-  const cause = ({ state, out_of_band_c }) =>
-    ["available", "locked"].includes(state) ? `${celsius(out_of_band_c, 1)} outside its band` : phrase(state);
+  const cause = ({ state, out_of_band_c, short_cycled, problem }) => {
+    if (problem) return sentence(problem);
+    if (short_cycled) return state === "short_cycled" ? "Short-cycled, and left out" : "Short-cycled";
+    return ["available", "locked"].includes(state) ? `${celsius(out_of_band_c, 1)} outside its band` : phrase(state);
+  };
   const line = (unit) => html("div", { class: "row" }, unitLink(unit.id), html("span", { class: "warn" }, cause(unit)));
   const more = total - units.length;
   if (!total) return note("No unit has a fault, and every room that takes part is near its band.");
   return [units.map(line), more > 0 && note(`${number(more)} more: choose “Need attention” above the units.`)];
 }
 
-function gateway({ commands, health, ambient_c, exclusions }) {
+function gateway({ commands, compressors, health, ambient_c, exclusions }) {
   const links = Object.values(health?.links ?? {});
   const rejected = Object.values(health?.rejected ?? {}).reduce((total, count) => total + count, 0);
   return facts([
     ["Outdoors", celsius(ambient_c, 1)],
+    compressors && ["Short cycles", shortCycles(compressors)],
     commands && ["Commands confirmed", `${number(commands.confirmed)} of ${number(commands.sent)}`],
     commands && ["Command delay, loss", `${duration(commands.delay_s)}, ${percent(commands.loss)}`],
     health && ["Links up", `${number(links.filter(Boolean).length)} of ${number(links.length)}`],
     health && ["Messages ignored", `${number(rejected)} of ${number(health.messages)}`],
     health && ["Last cycle", `${number(health.cycle_ms, 1)} ms`],
-    ...Object.entries(exclusions).map(([reason, count]) => [phrase(reason), number(count)]),
+    ...Object.entries(exclusions).map(([reason, count]) => [`Excluded: ${phrase(reason).toLowerCase()}`, number(count)]),
   ]);
 }
 

@@ -3,11 +3,11 @@
 import { get } from "./api.js";
 import { $, html, show } from "./dom.js";
 import { refreshFleet } from "./fleet.js";
-import { askOptOut, askRelease, watchDialog } from "./operator.js";
+import { askClear, askOptOut, askRelease, watchDialog } from "./operator.js";
 import { pill } from "./parts.js";
 import { refreshTable, watchTable } from "./table.js";
 import { refreshUnit } from "./unit.js";
-import { MODES, duration, number } from "./words.js";
+import { MODES, duration, number, speedNotice } from "./words.js";
 
 const POLL_MS = 1500;
 const STALE_MS = 6000;
@@ -40,7 +40,7 @@ function showNotices() {
   const banner = (tone) => (text) => html("p", { class: `banner ${tone}` }, text);
   const speed = overview && overview.speed !== 1 ? ` · plant time ×${overview.speed}` : "";
   document.body.classList.toggle("stale", Boolean(stale));
-  show($("banners"), stale ? banner("bad")(stale) : null, others.map(banner("warn")));
+  show($("banners"), stale ? banner("bad")(stale) : null, others.map(banner("warn")), speed !== "" && banner("accent")(speedNotice(overview.speed)));
   show($("mode"), stale ? pill("Stale", "bad") : overview && pill(...MODES[overview.status.mode]));
   show($("fresh"), !stale && overview && `Live${speed}`);
 }
@@ -78,12 +78,13 @@ watchTable(refresh);
 watchDialog(refresh);
 $("release").addEventListener("click", () => askRelease(overview.status.mode !== "suspended"));
 $("opt-out").addEventListener("click", () => askOptOut(unit.id, !unit.opted_out));
+$("clear").addEventListener("click", () => askClear(unit.id));
 $("span").addEventListener("change", refresh);
 $("show-headroom").addEventListener("change", refresh);
 addEventListener("resize", refresh);
 addEventListener("hashchange", () => {
   $("unit").classList.add("missing"); // nothing of the unit before, nor its button, may linger
-  $("opt-out").hidden = true;
+  $("opt-out").hidden = $("clear").hidden = true;
   scrollTo(0, 0);
   refresh();
 });

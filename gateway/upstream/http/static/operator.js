@@ -30,6 +30,11 @@ export function askOptOut(id, opted_out) {
   ask("opt-out", { id, opted_out }, title, text);
 }
 
+export function askClear(id) {
+  const text = "The gateway may switch it again, with care. Another short cycle takes it out.";
+  ask("opt-out", { id, opted_out: false }, `Clear the short cycles of ${id}?`, text);
+}
+
 export function watchDialog(refresh) {
   $("cancel").addEventListener("click", () => $("ask").close());
   $("ask-form").addEventListener("submit", async (event) => {

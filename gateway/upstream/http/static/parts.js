@@ -1,7 +1,7 @@
 // Small pieces that more than one view uses.
 
 import { html, svg } from "./dom.js";
-import { phrase } from "./words.js";
+import { number, phrase } from "./words.js";
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const share = (value) => `${(100 * clamp(value, 0, 1)).toFixed(1)}%`;
@@ -19,6 +19,9 @@ export const facts = (pairs) =>
 
 export const unitLink = (id) =>
   html("a", { class: "id", href: `#${new URLSearchParams({ unit: id })}`, title: id }, id);
+
+export const shortCycles = ({ short_cycles: heard, short_cycles_caused: caused }) =>
+  html("span", { class: caused ? "bad" : heard ? "warn" : null }, heard ? `${number(heard)}, with ${number(caused)} by the gateway` : "None");
 
 export function statePill(unit) {
   const tone = { available: "good", locked: "locked" }[unit.state] ?? (unit.attention ? "warn" : "quiet");

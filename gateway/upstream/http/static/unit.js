@@ -3,10 +3,11 @@
 import { get } from "./api.js";
 import { Chart } from "./chart.js";
 import { $, html, show, svg } from "./dom.js";
-import { bandMeter, facts, figure, key, note, pill, small, statePill, table } from "./parts.js";
-import { celsius, duration, kw, number, phrase, why } from "./words.js";
+import { bandMeter, facts, figure, key, note, pill, shortCycles, small, statePill, table } from "./parts.js";
+import { celsius, duration, kw, number, phrase, sentence, why } from "./words.js";
 
 const HOUR_S = 3600;
+const SHORT_CYCLED = "The gateway has short-cycled this compressor. Check its minimum times, and turn on its own delay.";
 const room = new Chart($("room"));
 const when = ({ ts }) => new Date(1000 * ts).toLocaleTimeString([], { hourCycle: "h23" });
 const rate = (value) => (value == null ? "–" : `${celsius(Math.abs(value), 1)} an hour`);
@@ -85,7 +86,10 @@ export async function refreshUnit(id, signal) {
   show($("unit-state"), unit ? statePill(unit) : pill("Not in the roster", "bad"));
   $("unit").classList.toggle("missing", !unit);
   $("opt-out").hidden = !unit;
+  $("clear").hidden = !unit?.short_cycled || unit.opted_out;
   if (!unit) return null;
+  const problems = [unit.short_cycled && SHORT_CYCLED, unit.problem && sentence(unit.problem)].filter(Boolean);
+  show($("unit-problems"), problems.map((text) => html("p", { class: "banner warn" }, text)));
   show($("opt-out"), unit.opted_out ? "Opt back in" : "Opt out");
   show($("unit-figures"), figures(unit));
   show($("why"), why(unit));
@@ -98,6 +102,7 @@ export async function refreshUnit(id, signal) {
       ["Cools when running", rate(unit.cooling_c_per_h)],
       ["Minimum run, rest", `${duration(unit.min_on_s)}, ${duration(unit.min_off_s)}`],
       ["Starts", number(unit.starts)],
+      ["Short cycles", shortCycles(unit)],
     ]),
   );
   chart(unit);

@@ -15,6 +15,7 @@ export const kw = (value) => (value == null ? "–" : `${amount(value)}\u00a0kW`
 export const celsius = (value, digits = 2) => withUnit(value, digits, "\u00a0°C");
 export const percent = (share) => withUnit(share == null ? null : 100 * share, 0, "%");
 export const phrase = (code) => code[0].toUpperCase() + code.slice(1).replaceAll("_", " ");
+export const sentence = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function duration(seconds) {
   if (seconds == null) return "–";
@@ -61,7 +62,18 @@ const EXCLUSIONS = {
   cools_while_idle: "The room keeps cooling while the compressor is said to rest.",
   ignores_commands: "It did not follow its last commands. It will be tried again later.",
   cannot_cycle: "In this weather it runs all the time, or not at all.",
+  heating: "It is heating, and takes part only while it cools.",
+  schedule: "It follows a schedule, which a moved setpoint would disturb.",
+  slow_feedback: "It reports too slowly for a switch to be confirmed in time.",
+  short_cycled: "The gateway has short-cycled it more than once. It sits out for a day, or until you clear it.",
+  no_timer: "Its relay has not confirmed the timer that would close it if the gateway died.",
+  shared_timer_mode: "The timer that its relay needs would change how the device's other relays behave.",
+  not_emulated: "The clock runs at an emulator's speed, and this unit is not one of that emulator's.",
 };
+
+export const speedNotice = (speed) =>
+  `At clock speed ${speed}, a minimum time of 5\u00a0min lasts ${number(300 / speed, speed > 30 ? 1 : 0)}\u00a0s.
+  That suits only emulated units: for real compressors, delete [clock] from the config.`;
 
 export function why(unit) {
   const [stack, verb, run, next] =
