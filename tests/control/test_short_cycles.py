@@ -111,7 +111,7 @@ def test_a_commanded_run_that_ended_unheard_is_known_by_the_age_of_the_rest():
     assert unit.events == [ShortCycle(0, True, 6.0, True)]
 
 
-@pytest.mark.parametrize(("ended_s", "counts"), [(800, (1, 1)), (831, (0, 0))])
+@pytest.mark.parametrize(("ended_s", "counts"), [(800, (1, 1)), (826, (0, 0))])
 def test_a_commanded_switch_is_dated_by_its_command(ended_s, counts):
     unit = Watched().command(650).reports((660, True), (720, True), (ended_s, False))
     assert unit.counts == counts

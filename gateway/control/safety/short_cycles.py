@@ -16,6 +16,7 @@ from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
 
 LATE_S = 15.0  # a report may be this much later than others, or a quarter of the minimum time
+CROSSING_S = 5.0  # the report of a thermostat's own switch may cross our command for this long
 EARLY = 0.85  # a report within this share of the usual interval was sent because of a switch
 FAULTS_TO_EXCLUDE = 2
 DAY_S = 86_400.0
@@ -198,7 +199,7 @@ class ShortCycles:
         # Long after its command, the report may be of the thermostat's own, earlier switch.
         answered = commanded & (latest_s - in_flight.sent_s[unit] <= self._ttl_s)
         written = in_flight.written_s[unit] >= earliest_s - self._ttl_s
-        earliest_s = np.where(answered, np.maximum(earliest_s, first_s), earliest_s)
+        earliest_s = np.where(answered, np.maximum(earliest_s, first_s - CROSSING_S), earliest_s)
         self._ended.put(unit, earliest_s, latest_s, commanded | (written & ~flying))
 
     def _least_s(self, unit: Ints, running: Bools) -> Floats:
