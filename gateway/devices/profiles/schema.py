@@ -214,6 +214,7 @@ class Profile(Section):
     title: str
     evidence: Literal["own-interface", "vendor-docs", "second-hand", "hardware"]
     sources: Texts = Field(default=[])
+    tried_with: Texts = Field(default=[])  # real software, each with its version
     if_gateway_dies: str
     notes: str = ""
     actuate: Actuation

@@ -30,7 +30,7 @@ def support_table(catalog: Catalog) -> str:
             _METHODS[profile.actuate.method],
             "yes" if "power" in profile.quantities else "no",
             f"{budget:g}" if budget else "no limit",
-            profile.evidence.replace("-", " "),
+            "; tried with ".join([profile.evidence.replace("-", " "), *profile.tried_with]),
         )
         rows.append(f"| {' | '.join(cells)} |")
         address = profile.mqtt.address_example if profile.mqtt else "modbus-tcp://host:502?unit=7"
