@@ -44,13 +44,23 @@ class _Climate(MqttUnit):
             self.write(partial(arrive, value))
 
     def take_mode(self, mode: str) -> None:
-        self.take(self.set_off, mode.lower() == "off" if mode.lower() in MODES else None)
+        self.take(self.set_off, mode.lower() == "off" if mode.lower() in self.modes else None)
 
 
 class Esphome(_Climate):
     """The `thermostat` platform: a new setpoint shows at once, but waits behind its timers."""
 
     ADDRESS = "{0}/climate/ac"
+    LOWEST_C, HIGHEST_C = 10, 30
+
+    @classmethod
+    def on_grid(cls, setpoint_c: float, fahrenheit: bool) -> float:
+        return min(max(setpoint_c, cls.LOWEST_C), cls.HIGHEST_C)
+
+    @property
+    def mode(self) -> str:
+        """Its two setpoints push each other only in `heat_cool`."""
+        return "heat_cool" if self.paired and not self.off else super().mode
 
     def set_up(self) -> None:
         self.keep_timers()
@@ -70,9 +80,9 @@ class Esphome(_Climate):
         return Presence(f"{self._prefix}/status", "online", "offline")
 
     def report(self, report: Report) -> None:
-        pair = {"_low": self.heating_c, "_high": self.shown_c}
-        targets = pair if self.paired else {"": self.shown_c}
-        # It prints as many decimals as its `visual.temperature_step` has.
+        pair = {"_low": self.heating_c, "_high": self.setpoint_c}
+        targets = pair if self.paired else {"": self.setpoint_c}
+        # It prints as many decimals as its `visual.temperature_step` has, and rounds no further.
         decimals = 0 if self.quirks.shown_grid >= 1 else 1
         fields = {
             "mode": self.mode,
@@ -99,9 +109,10 @@ class Esphome(_Climate):
         config = {
             **{key: f"{self.address}/{leaf}" for key, leaf in topics.items()},
             "modes": self.modes,
-            "min_temp": 10,
-            "max_temp": 30,
-            "temp_step": 0.1,
+            "min_temp": self.LOWEST_C,
+            "max_temp": self.HIGHEST_C,
+            "temp_step": self.quirks.shown_grid or 0.1,
+            "precision": 0.1,
             "temp_unit": "C",
             "name": self._object,
             "avty_t": self.presence().topic,

@@ -1,8 +1,8 @@
 """A Zigbee thermostat behind Zigbee2MQTT. The network's faults are those of the radio."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from math import inf, isfinite
 from typing import Any
 from zlib import crc32
@@ -19,6 +19,7 @@ from firmware_sim.wire.unit import (
     to_c,
     to_f,
 )
+from firmware_sim.wire.world import Action
 
 BASE = "zigbee2mqtt"
 BRIDGE = Presence(f"{BASE}/bridge/state", '{"state":"online"}', '{"state":"offline"}')
@@ -30,6 +31,8 @@ SETTINGS = (MODE, SETPOINT, HEATING, HOLD)
 MODES = ("off", "heat", "cool")
 LOWEST_C, HIGHEST_C, HEATING_C = 10, 31, 16
 DEAD_BAND_C = 2.5  # unless they push each other, setpoints nearer than this are refused
+TIMEOUT_S = 10  # The bridge waits this long for a device's answer.
+Take = Callable[[dict[str, Any]], None]
 
 
 class Zigbee2Mqtt(MqttUnit):
@@ -44,14 +47,14 @@ class Zigbee2Mqtt(MqttUnit):
             self.heating_c = self._wanted_heating_c = HEATING_C
         self._settings = self._read(SETTINGS)  # as the device last reported them
         self._cache: dict[str, Any] = {"fan_mode": "auto", "linkquality": 120}
-        self._cache |= self._read(FIELDS, self.observe())
+        # The bridge has never heard a setting that the device does not report.
+        heard = [name for name in FIELDS if name not in SETTINGS or self._reports(name)]
+        self._cache |= self._read(heard, self.observe())
         self.ieee = f"0x00124b00{crc32(self.address.encode()):08x}"
 
     @classmethod
     def on_grid(cls, setpoint_c: float, fahrenheit: bool) -> float:
-        if fahrenheit:
-            return round(to_c(nearest(to_f(setpoint_c), 0.5, to_f(LOWEST_C), to_f(HIGHEST_C))), 2)
-        return nearest(setpoint_c, 0.5, LOWEST_C, HIGHEST_C)
+        return _rounded(min(max(setpoint_c, LOWEST_C), HIGHEST_C), fahrenheit)
 
     @classmethod
     def in_fahrenheit(cls, quirks: Quirks) -> bool:
@@ -86,16 +89,20 @@ class Zigbee2Mqtt(MqttUnit):
     def announcements(self) -> Iterator[tuple[str, Any]]:
         """Home Assistant's discovery, which offers the cooling setpoint only as `high`."""
         actions = "{None:None,'idle':'idle','heat':'heating','cool':'cooling','fan_only':'fan'}"
+        links = [link.topic for link in (BRIDGE, self.presence()) if link]
         config = {
             "name": None,
             "unique_id": f"{self.ieee}_climate_zigbee2mqtt",
             "device": {"identifiers": [f"zigbee2mqtt_{self.ieee}"], "name": self.address},
-            "availability": [{"topic": BRIDGE.topic, "value_template": "{{ value_json.state }}"}],
+            "availability": [
+                {"topic": topic, "value_template": "{{ value_json.state }}"} for topic in links
+            ],
+            **({"availability_mode": "all"} if self.quirks.online else {}),
             "action_topic": self._topic,
             "action_template": f"{{% set values = {actions} %}}"
-            f"{{{{ values[value_json.{RUNNING}] }}}}",
+            f'{{{{ values[value_json["{RUNNING}"]] }}}}',
             "current_temperature_topic": self._topic,
-            "current_temperature_template": f"{{{{ value_json.{TEMPERATURE} }}}}",
+            "current_temperature_template": f'{{{{ value_json["{TEMPERATURE}"] }}}}',
             "modes": MODES,
             "min_temp": str(LOWEST_C),
             "max_temp": str(HIGHEST_C),
@@ -108,7 +115,7 @@ class Zigbee2Mqtt(MqttUnit):
             "temperature_low": HEATING,
         }.items():
             config[f"{key}_state_topic"] = self._topic
-            config[f"{key}_state_template"] = f"{{{{ value_json.{name} }}}}"
+            config[f"{key}_state_template"] = f'{{{{ value_json["{name}"] }}}}'
             config[f"{key}_command_topic"] = f"{self._topic}/set/{name}"
         yield f"homeassistant/climate/{self.ieee}/climate/config", config
 
@@ -126,56 +133,85 @@ class Zigbee2Mqtt(MqttUnit):
             values[TEMPERATURE] = round(report.temp_c, 2)
         return {name: values[name] for name in names if name in values}
 
+    def _reports(self, setting: str) -> bool:
+        return self.quirks.reports_setpoint and (setting != MODE or self.quirks.reports_mode)
+
     def _report_settings(self) -> None:
         """The device reports each setting that has changed, if it is set up to."""
         before, self._settings = self._settings, self._read(SETTINGS)
-        fresh = {name: value for name, value in self._settings.items() if value != before[name]}
-        if not self.quirks.reports_mode:
-            fresh.pop(MODE, None)
-        if fresh and self.quirks.reports_setpoint:
+        changed = {name: value for name, value in self._settings.items() if value != before[name]}
+        if fresh := {name: value for name, value in changed.items() if self._reports(name)}:
             self.answer(partial(self._tell, fresh))
 
     def _tell(self, fields: dict[str, Any]) -> None:
-        self._cache |= fields
-        self.send(self._topic, self._cache)
+        if fields:
+            self._cache |= fields
+            self.send(self._topic, self._cache)
 
-    def _send_back(self, name: str) -> None:
-        report = None if name in SETTINGS else self.observe()
-        if value := self._read([name], report):
-            self.answer(partial(self._tell, value))
+    def _awaited(self, take: Take, then: Action) -> Take:
+        """What takes a frame's answer. Without one, the bridge goes on at its timeout."""
+        once = cache(then)
+        self.world.at(self.world.now_s() + TIMEOUT_S, once)
+
+        def answered(fields: dict[str, Any]) -> None:
+            take(fields)
+            once()
+
+        return answered
 
     def _get_one(self, name: str, _payload: str) -> None:
         self._get({name: ""})
 
     def _get(self, request: Any) -> None:
-        for name in request if isinstance(request, dict) else ():
-            if name in FIELDS:  # each is a radio read of its own
-                self.ask(partial(self._send_back, name))
+        if isinstance(request, dict):
+            known = (name for name in request if name in FIELDS)
+            self._read_each([name for name in known if name != HOLD or self.has_hold])
+
+    def _read_each(self, names: list[str]) -> None:
+        """Each key is a radio read of its own, and gives a message of its own."""
+
+        def arrive(name: str, take: Take) -> None:
+            report = None if name in SETTINGS else self.observe()
+            self.answer(partial(take, self._read([name], report)))
+
+        if names:
+            take = self._awaited(self._tell, partial(self._read_each, names[1:]))
+            self.ask(partial(arrive, names[0], take))
 
     def _set_one(self, name: str, payload: str) -> None:
-        self._set({name: payload})
+        value = parsed(payload)
+        self._set({name: payload if value is None else value})
 
     def _set(self, request: Any) -> None:
-        asked: dict[str, Any] = {}
+        asked = []
         for name, value in request.items() if isinstance(request, dict) else ():
             if name == MODE and value in MODES:
-                asked[name] = value
-            elif name in (SETPOINT, HEATING) and number(value) is not None:
-                asked[name] = number(value)
+                asked.append((name, value))
+            elif name in (SETPOINT, HEATING) and type(value) in (int, float):  # Text is refused.
+                asked += [(name, value)] if number(value) is not None else []
             elif name == HOLD and self.has_hold and str(value).lower() in ("true", "false"):
-                asked[name] = str(value).lower() == "true"
-        if asked:
-            self.write(partial(self._apply, asked))
+                asked.append((name, str(value).lower() == "true"))
+        self._write_each(asked, {})
 
-    def _apply(self, request: dict[str, Any]) -> None:
-        """The bridge echoes, unrounded, only what the device has answered with success."""
-        echo = {name: value for name, value in request.items() if self._accept(name, value)}
-        if echo and self.quirks.optimistic:
-            self.answer(partial(self._tell, echo))
-        self._report_settings()
+    def _write_each(self, asked: list[tuple[str, Any]], echo: dict[str, Any]) -> None:
+        """Each key is a radio write of its own. One message ends them, which echoes, unrounded,
+        only what the device has answered with success."""
+
+        def arrive(name: str, value: Any, take: Take) -> None:
+            taken = {name: value} if self._accept(name, value) and self.quirks.optimistic else {}
+            self.answer(partial(take, taken))
+            self._report_settings()
+
+        if asked:
+            take = self._awaited(echo.update, partial(self._write_each, asked[1:], echo))
+            self.write(partial(arrive, *asked[0], take))
+        else:
+            self._tell(echo)
 
     def _accept(self, name: str, value: Any) -> bool:
         gap_c = -inf if self.paired else DEAD_BAND_C
+        if name in (SETPOINT, HEATING):  # The device is sent the rounded value.
+            value = _rounded(value, self.quirks.fahrenheit)
         if name == MODE:
             self._idle_mode = value
             self.set_off(value != "cool")
@@ -188,8 +224,15 @@ class Zigbee2Mqtt(MqttUnit):
         elif self.refuses(value) or not max(self.heating_c + gap_c, LOWEST_C) <= value <= HIGHEST_C:
             return False
         else:
-            self.move_setpoint(self.on_grid(value, self.quirks.fahrenheit))
+            self.move_setpoint(value)
         return True
+
+
+def _rounded(setpoint_c: float, fahrenheit: bool) -> float:
+    """The bridge rounds to half a degree, whatever step the device has."""
+    if fahrenheit:
+        return round(to_c(nearest(to_f(setpoint_c), 0.5, 0, 1000)), 2)
+    return nearest(setpoint_c, 0.5, 0, 1000)
 
 
 def bridge_messages(units: Sequence[MqttUnit]) -> dict[str, str]:

@@ -211,3 +211,16 @@ def test_a_device_still_reports_after_any_payload(profile):
     bench.room(30)
     bench.run(11)
     assert bench.said
+
+
+def test_zigbee_reads_keys_in_turn_and_a_lost_read_holds_up_the_next_for_the_timeout():
+    bench = Bench(
+        "zigbee2mqtt", replace(PAPER, commands=LOST, report_s=1e9), reports_setpoint=False
+    )
+    bench.tell(f"{Z2M}/get", {SETPOINT: "", "system_mode": ""})
+    bench.plant.commands.path = Path()
+    bench.run(7)
+    assert not bench.said
+    bench.run(3)
+    [state] = map(json.loads, bench.texts(Z2M))
+    assert state["system_mode"] == "cool" and SETPOINT not in state

@@ -121,7 +121,7 @@ def test_a_mode_that_is_not_reported_shows_when_it_is_polled():
     for bench in zigbee, zwave:
         bench.emulator.occupant(0, off=True)
         bench.run(11)
-    assert zigbee.last(Z2M)["system_mode"] == "cool" and not zwave.texts(f"{ZWAVE}/64/0/mode")
+    assert "system_mode" not in zigbee.last(Z2M) and not zwave.texts(f"{ZWAVE}/64/0/mode")
     zigbee.tell(f"{Z2M}/get", {"system_mode": ""})
     zwave.tell(POLL, {"args": [{"nodeId": 2, "commandClass": 64, "property": "mode"}]})
     assert zigbee.last(Z2M)["system_mode"] == "off"
