@@ -1,0 +1,106 @@
+"""Houses whose compressors are switched by ESPHome's own thermostat."""
+
+import numpy as np
+
+from tests.peers.homes import Child, Homes, Settings, client
+
+SENSOR_S = 15
+BOOT_S = 10  # The node is this much older than the plant, so that its first timers have run out.
+KINDS = {  # as in node.yaml
+    "plain": Settings("cool", 22.5),
+    "timers": Settings("cool", 23.2),
+    "coarse": Settings("cool", 23),
+    "pair": Settings("heat_cool", 22.5, 19),
+}
+
+
+class Node:
+    """The program that node.cpp describes."""
+
+    def __init__(self, peers, folder):
+        self.settings, self.cooling = {}, {}
+        self._child = Child([peers / "esphome/node"], folder / "esphome.log", {"HOME": folder})
+        self.say, self.stop = self._child.say, self._child.stop
+
+    def set_at_wall(self, room, settings):
+        self.say(f"wall {room} cool {settings.cool_c}")
+        if settings.heat_c:
+            self.say(f"wall {room} heat {settings.heat_c}")
+        self.say(f"wall {room} mode {settings.mode}")
+
+    def run(self, time_s):
+        """Returns the topic, payload and retain flag of all that it has published meanwhile."""
+        self.say(f"run {time_s:.0f}")
+        published = []
+        for line in self._child:
+            verb, *words = line.split(" ", 3)
+            if verb == "done":
+                return published
+            if verb == "publish":
+                published.append((words[0], words[2], words[1] == "1"))
+            else:
+                _, room, mode, cooling, cool_c, heat_c = line.split()
+                self.settings[room] = Settings(mode.lower(), float(cool_c), float(heat_c))
+                self.cooling[room] = cooling == "1"
+        raise RuntimeError(f"the node has ended: {self._child.log_path.read_text()}")
+
+
+class EsphomeHomes(Homes):
+    PROFILE = "esphome"
+
+    def __init__(self, peers, folder, port):
+        super().__init__({f"{k}_{n}": settings for k, settings in KINDS.items() for n in "1234"})
+        self._node = Node(peers, folder)
+        self._mqtt = client()
+        self._mqtt.on_message = lambda _client, _data, message: self._hear(message)
+        self._mqtt.will_set("node/status", "offline", retain=True)
+        self._mqtt.connect("127.0.0.1", port)
+        self._mqtt.subscribe("node/climate/+/+/command")
+        self._mqtt.publish("node/status", "online", retain=True)
+        for unit, room in enumerate(self.rooms):
+            self._node.set_at_wall(room, self.chosen[unit])
+            # A first reading outside the band starts the compressors that the plant has running.
+            self._node.say(f"sense {room} {26 if self.plant.firmware.running[unit] else 21}")
+        self._run()
+        assert list(map(self._node.cooling.get, self.rooms)) == self.plant.firmware.running.tolist()
+        self._sense(np.arange(len(self.rooms)))
+        self._run()
+        self._mqtt.loop_start()
+
+    def address(self, unit):
+        return f"node/climate/{self.rooms[unit]}"
+
+    def settings(self, unit):
+        return self._node.settings[self.rooms[unit]]
+
+    def set_at_wall(self, unit, settings):
+        self._node.set_at_wall(self.rooms[unit], settings)
+        self._run()
+
+    def stepped(self):
+        self._sense(
+            np.flatnonzero((np.arange(len(self.rooms)) + self.plant.time_s) % SENSOR_S == 0)
+        )
+        self._run()
+
+    def close(self):
+        super().close()
+        self._mqtt.disconnect()
+        self._mqtt.loop_stop()
+        self._node.stop()
+
+    def _hear(self, message):
+        with self.now():
+            self._node.say(f"message {message.topic} {message.payload.decode()}")
+            self._run()
+            self.written(self.rooms.index(message.topic.split("/")[2]))
+
+    def _sense(self, units):
+        for unit, temp_c in zip(units, self.temperatures_c(units), strict=True):
+            self._node.say(f"sense {self.rooms[unit]} {temp_c:.2f}")
+
+    def _run(self):
+        for topic, payload, retain in self._node.run(BOOT_S + self.plant.time_s):
+            self._mqtt.publish(topic, payload, retain=retain)
+        for unit, room in enumerate(self.rooms):
+            self.plant.firmware.hold(unit, self._node.cooling[room])
