@@ -91,6 +91,8 @@ async def _probe(
         if switch and journal.cautious:
             raise InputError(f"{journal.path}: {journal.problems[0]}")
         broker = config.mqtt or (None if switch else _running_broker(config))
+        if broker and broker.client_id:  # the same id would take a running gateway's link over
+            broker = broker.model_copy(update={"client_id": f"{broker.client_id}-probe"})
         if broker is None:
             on_mqtt = "://" not in roster.addresses[row]
             own = embedded_broker(config.broker) if on_mqtt else nullcontext(UNUSED)

@@ -1,22 +1,28 @@
-"""One MQTT 3.1.1 connection that keeps itself up: paho, driven from the asyncio loop."""
+"""One MQTT 3.1.1 link that keeps itself up. All of the gateway speaks MQTT through this class."""
 
 import asyncio
 import logging
+import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import cycle
 from secrets import token_hex
 
-from paho.mqtt.enums import CallbackAPIVersion
+from aiomqtt import Will
 
 from gateway.config.mqtt import BrokerUrl, MqttConfig
 from gateway.net.clock import real_s
-from gateway.net.filters import Filters
+from gateway.net.filters import Filters, is_wildcard, named
 from gateway.net.rejects import Rejects
-from gateway.net.session import Cap, FedClient, Handler, Session
+from gateway.net.session import Session, TurnedAway
+from gateway.net.sockets import dial
+from gateway.net.stream import Cap, Handler, Stream
 
-CONNECT_S = 3.0
+HANG_UPS = 3  # in a row over one thing, before the link does without it
+PROMPTLY_S = 1.0  # a broker that hangs up within this time of a request may be refusing it
+NO_RETAIN = "the broker refuses retained messages or wills, so nothing is retained"
 LARGEST_BYTES = 20_000_000  # the default cap, which holds a large Zigbee bridge's device list
 
 log = logging.getLogger(__name__)
@@ -36,8 +42,9 @@ def _configured(client_id: str, config: MqttConfig) -> str:
 class Mqtt:
     """Each attempt is a new client with a clean session, so nothing is ever sent late.
 
-    `online_topic` is kept at `true` or `false`, retained. `gather_s` lets messages collect between
-    reads, which halves their cost on a busy link.
+    `online_topic` is kept at `true` or `false`, retained. A link with `gather_s` takes the fast
+    path while it is busy, and then lets messages collect for that long between reads. `exact`
+    gives the topics that the wildcards stand for, in case the broker refuses those.
     """
 
     def __init__(
@@ -51,28 +58,32 @@ class Mqtt:
         on_connect: Callable[[], None] | None = None,
         cap: Cap | None = None,
         gather_s: float = 0.0,
+        exact: Callable[[], Iterable[str]] = tuple,
     ) -> None:
         self.up = asyncio.Event()  # connected and subscribed
         self.problem = "not connected yet"
         self.received = 0
-        self._config, self._filters = config, Filters(filters)
+        self._config, self._filters = config, Filters(filters, exact)
         self._client_id = _configured(client_id, config)
         self._cap = cap or Cap(LARGEST_BYTES, Rejects().oversized)
         self._logged_refusal: str | None = None
         self._on_message, self._on_connect = on_message, on_connect
         self._online_topic, self._gather_s = online_topic, gather_s
         self._session: Session | None = None
+        self._retains, self._retained_s = True, -math.inf
+        # MQTT 3.1.1 has no way to refuse some requests but to hang up, so the causes are counted.
+        self._hang_ups: defaultdict[BrokerUrl, Counter[str]] = defaultdict(Counter)
 
     @property
     def behind_s(self) -> float:
         """For how many real seconds messages have been arriving faster than they are read."""
-        session = self._session
-        return real_s() - session.drained_s if session and session.backlog else 0.0
+        return self._session.stream.behind_s if self._session else 0.0
 
     @property
     def refusal(self) -> str | None:
-        """Names the topics that the broker refuses on a link that is otherwise up."""
-        return self._filters.problem if self.up.is_set() else None
+        """Names what the broker refuses on a link that is otherwise up."""
+        refusals = self._filters.problem, None if self._retains else NO_RETAIN
+        return "; ".join(filter(None, refusals)) or None if self.up.is_set() else None
 
     def publish(self, topic: str, payload: bytes | str, *, retain: bool = False) -> bool:
         """At most once. False if it is dropped: the link is down, or the topic would end it."""
@@ -80,19 +91,19 @@ class Mqtt:
             return False
         if " " in topic and not self._filters.takes_spaces:
             return False
-        self._session.publish(topic, payload, retain)
+        self._session.publish(topic, payload, retain and self._retain())
         return True
 
     async def deliver(self, topic: str, payload: bytes | str, *, retain: bool = False) -> bool:
         """At least once. True when the broker has acknowledged it."""
         if (session := self._session) is None or not self.up.is_set():
             return False
-        return await session.acknowledged(session.deliver(topic, payload, retain))
+        return await session.deliver(topic, payload, retain and self._retain())
 
     def subscribe(self, filters: Iterable[str]) -> None:
         """Add filters, now and on every later connection."""
         added = self._filters.add(filters)
-        if self._session and self._session.accepted:
+        if self._session:
             self._subscribe(self._session, added)
 
     def expect(self, topics: Iterable[str]) -> None:
@@ -122,39 +133,19 @@ class Mqtt:
 
     async def _connection(self, url: BrokerUrl) -> str:
         """Serve one connection. Returns why it ended."""
-        config = self._config
-        client = FedClient(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
-        client.connect_timeout = CONNECT_S
-        if config.username:
-            password = config.password
-            client.username_pw_set(
-                config.username, password.get_secret_value() if password else None
-            )
-        if url.tls:
-            client.tls_set_context(config.tls())
-        if self._online_topic:
-            client.will_set(self._online_topic, "false", 1, retain=True)
-        await asyncio.to_thread(client.connect, url.host, url.port, config.keepalive_real_s)
-        session = Session(client, self._receive, self._hear_suback, self._cap, self._gather_s)
-        self._session = session
+        hang_ups = self._hang_ups.pop(url, Counter())
+        self._retains, self._retained_s = hang_ups["retain"] < HANG_UPS, -math.inf
+        self._filters.takes_wildcards = hang_ups["wildcards"] < HANG_UPS
+        self._session = session = await self._open(url)
+        stream, opened_s = session.stream, real_s()
         try:
-            async with asyncio.timeout(CONNECT_S):
-                await session.acknowledged(0)
-            if session.accepted:
-                for mid in self._subscribe(session, list(self._filters.wanted)):
-                    await session.acknowledged(mid)
+            self._subscribe(session, list(self._filters.wanted))
+            await session.subscribed()
             if self._filters.all_refused:
                 return str(self._filters.problem)
-            if not session.ended.done():
-                log.info("%s: connected to %s", self._client_id, url)
-                self.up.set()
-                self._log_refusal()
-                if self._online_topic:
-                    # At QoS 1 a NATS cluster would hold the link up while it elects a leader.
-                    session.publish(self._online_topic, "true", retain=True)
-                if self._on_connect:
-                    self._on_connect()
-            return await asyncio.shield(session.ended)
+            if not stream.ended.done():
+                self._come_up(url)
+            reason = await asyncio.shield(stream.ended)
         except asyncio.CancelledError:
             if self._online_topic:
                 with suppress(TimeoutError):
@@ -162,16 +153,65 @@ class Mqtt:
                         await self.deliver(self._online_topic, "false", retain=True)
             raise
         finally:
-            session.close()
+            self._session = None
+            await session.close()
+        if not stream.hung_up:
+            return reason
+        if asked := [name for some in session.unanswered.values() for name in some]:
+            if any(map(is_wildcard, asked)):
+                self._hang_ups[url] = hang_ups + Counter(["wildcards"])
+            return f"the broker hung up when it was asked for {named(asked)}"
+        if real_s() - self._retained_s < PROMPTLY_S:
+            self._hang_ups[url] = hang_ups + Counter(["retain"])
+        if self._config.client_id and real_s() - opened_s < PROMPTLY_S:
+            return f"{reason} (does another client have the id {self._client_id!r}?)"
+        return reason
 
-    def _subscribe(self, session: Session, filters: list[str]) -> list[int]:
-        trials = self._filters.trials()
-        mids = session.subscribe(filters + trials)
+    async def _open(self, url: BrokerUrl) -> Session:
+        """A broker that is starting also turns clients away. So the retained will gets the blame
+        only if it is turned away both before and after a plain one is accepted."""
+        if self._online_topic and self._retains:
+            with suppress(TurnedAway):
+                return await self._connect(url, retain=True)
+            await (await self._connect(url, retain=False)).close()
+            with suppress(TurnedAway):
+                return await self._connect(url, retain=True)
+            self._retains = False
+        return await self._connect(url, retain=False)
+
+    async def _connect(self, url: BrokerUrl, retain: bool) -> Session:
+        will = Will(self._online_topic, "false", 1, retain) if self._online_topic else None
+        broker = await asyncio.to_thread(dial, url, self._config)
+        stream = Stream(broker, self._receive, self._cap, self._gather_s)
+        return await Session.open(stream, self._config, self._client_id, will, self._hear_suback)
+
+    def _come_up(self, url: BrokerUrl) -> None:
+        log.info("%s: connected to %s", self._client_id, url)
+        if replaced := self._filters.replaced:
+            log.info("%s: exact topics stand in for %s", self._client_id, named(replaced))
+        self.up.set()
+        self._log_refusal()
+        if self._online_topic and self._session:
+            # At QoS 1 a NATS cluster would hold the link up while it elects a leader.
+            self._session.publish(self._online_topic, "true", self._retain())
+        if self._on_connect:
+            self._on_connect()
+
+    def _retain(self) -> bool:
+        """Whether a message that is about to leave may be retained."""
+        if self._retains:
+            self._retained_s = real_s()
+        return self._retains
+
+    def _subscribe(self, session: Session, filters: list[str]) -> None:
+        session.subscribe(self._filters.to_ask(filters))
+        session.subscribe(trials := self._filters.trials())
         session.unsubscribe(trials)
-        return mids
 
     def _hear_suback(self, granted: dict[str, bool]) -> None:
-        self._filters.hear(granted)
+        stand_ins = self._filters.hear(granted)
+        if self._session:
+            self._session.subscribe(stand_ins)
         self._log_refusal()
 
     def _log_refusal(self) -> None:

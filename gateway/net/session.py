@@ -1,273 +1,177 @@
-"""One connected MQTT client on the event loop.
-
-paho does the protocol. A message at QoS 0 needs no answer, so those are framed here, both ways:
-through paho each would cost more than all else that is done with it.
-"""
+"""One connection of an aiomqtt client, with calls that never outlive it."""
 
 import asyncio
-import socket
-import ssl
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+import math
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack, suppress
+from typing import Any
 
-import paho.mqtt.client as paho
+import aiomqtt
 
-from gateway.net.clock import real_s
+from gateway.config.mqtt import MqttConfig
+from gateway.net.sockets import CONNECT_S, accept_own, private_listener
+from gateway.net.stream import Cap, Stream
 
-Handler = Callable[[str, bytes, bool], None]  # topic, payload, retained
+__all__ = ["Cap", "Session", "TurnedAway"]
 
-BATCH_BYTES = 65536  # for each turn of the event loop, so that nothing else starves
-FILTERS_PER_PACKET = 200
-PROMPT_MESSAGES = 16
-PUBLISH_AT_QOS_0 = 0x30
-
-
-class Cap(NamedTuple):
-    """A payload over `largest_bytes` is never collected: `on_excess` gets its topic and size.
-
-    One that arrives whole in a single read still goes to the handler, which keeps its own limit.
-    """
-
-    largest_bytes: int
-    on_excess: Callable[[str, int], None]
+FILTERS_PER_PACKET = 8  # AWS IoT takes no more
+CALLS_AT_ONCE = 64  # aiomqtt's cost for each call grows with the number under way
+CLOSE_S = 1.0
 
 
-class FedClient(paho.Client):
-    """Reads the packets that it is fed, where paho would read its socket."""
-
-    _fed = b""
-
-    def feed(self, packet: bytearray) -> None:
-        self._fed = bytes(packet)
-        self.loop_read()
-
-    def send_framed(self, packets: bytearray) -> None:
-        """Queue whole packets behind paho's own, as a kind that it does nothing about."""
-        self._packet_queue(paho.PINGRESP, bytes(packets), 0, 0)
-
-    def _sock_recv(self, bufsize: int) -> bytes:
-        if not self._fed:
-            raise BlockingIOError
-        data, self._fed = self._fed[:bufsize], self._fed[bufsize:]
-        return data
+class TurnedAway(ConnectionError):
+    """The broker refused the CONNECT, or hung up on it."""
 
 
 class Session:
-    """`ended` gets the reason for the end, or a handler's bug."""
+    """Calls reach the broker in the order in which they are made. One that fails ends the stream.
+
+    `on_suback` is told whether each filter is granted.
+    """
 
     def __init__(
-        self,
-        client: FedClient,
-        on_message: Handler,
-        on_suback: Callable[[dict[str, bool]], None],
-        cap: Cap,
-        gather_s: float,
+        self, client: aiomqtt.Client, stream: Stream, on_suback: Callable[[dict[str, bool]], None]
     ) -> None:
-        self._loop = asyncio.get_running_loop()
-        self.ended: asyncio.Future[str] = self._loop.create_future()
-        self.accepted = self.backlog = False
-        self.drained_s = real_s()
-        self._client, self._on_message, self._gather_s = client, on_message, gather_s
-        self._on_suback, self._cap = on_suback, cap
-        self._asked: dict[int | None, list[str]] = {}  # filters, by message id
-        self._unwanted = 0  # bytes of an oversized message that are still to come
-        self._waiting: dict[int, asyncio.Future[bool]] = {}  # by message id; 0 is the CONNACK
-        self._buffer, self._out, self._burst = bytearray(), bytearray(), 0
-        if client.socket() is None:
-            raise ConnectionError("the broker closed the connection")
-        self._socket = cast(socket.socket, client.socket())
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._fd: int = self._socket.fileno()
-        client.on_connect = self._connected
-        client.on_subscribe = self._subscribed
-        client.on_publish = lambda _client, _data, mid, _code, _extra: self._settle(mid)
-        client.on_socket_close = lambda *_: self._end("the connection was lost")
-        self._loop.add_reader(self._fd, self._read)
-        self._tick()
+        self.stream, self._client, self._on_suback = stream, client, on_suback
+        self.unanswered: dict[asyncio.Task[Any], list[str]] = {}  # filters, oldest first
+        self._calls: set[asyncio.Task[Any]] = set()
+        self._watch = asyncio.create_task(self._watch_client())
+        stream.ended.add_done_callback(lambda _: self._cancel_calls())
+
+    @classmethod
+    async def open(
+        cls,
+        stream: Stream,
+        config: MqttConfig,
+        client_id: str,
+        will: aiomqtt.Will | None,
+        on_suback: Callable[[dict[str, bool]], None],
+    ) -> "Session":
+        """Raises OSError, and then has closed the stream."""
+        connecting = asyncio.create_task(_connected(stream, config, client_id, will))
+        try:
+            return cls(await asyncio.shield(connecting), stream, on_suback)
+        except asyncio.CancelledError:
+            # aiomqtt cannot be cancelled while it connects, but it can be turned away.
+            stream.end("closed")
+            with suppress(OSError):
+                await cls(await connecting, stream, on_suback).close()
+            raise
 
     def publish(self, topic: str, payload: bytes | str, retain: bool) -> None:
-        """At QoS 0. The first few in a turn of the event loop leave at once, the rest in bulk."""
-        name, data = topic.encode(), payload.encode() if isinstance(payload, str) else payload
-        out, length = self._out, 2 + len(name) + len(data)
-        out.append(PUBLISH_AT_QOS_0 | retain)
-        while length > 127:
-            out.append(length & 127 | 128)
-            length >>= 7
-        out += b"".join((length.to_bytes(), len(name).to_bytes(2), name, data))
-        self._burst += 1
-        if self._burst == 1:
-            self._loop.call_soon(self._end_burst)
-        if self._burst <= PROMPT_MESSAGES or len(out) > BATCH_BYTES / 8:
-            self._flush()
+        """At QoS 0."""
+        if not self.stream.publish(topic, payload, retain):
+            self.stream.await_packet()
+            self._call(self._client.publish(topic, payload, 0, retain))
 
-    def deliver(self, topic: str, payload: bytes | str, retain: bool) -> int:
-        """At QoS 1. Returns the id to wait for."""
-        self._flush()
-        mid = self._client.publish(topic, payload, 1, retain).mid
-        if self._client.want_write():
-            self._write_later()
-        return mid
+    async def deliver(self, topic: str, payload: bytes | str, retain: bool) -> bool:
+        """At QoS 1. True when the broker has acknowledged it."""
+        call = self._call(self._client.publish(topic, payload, 1, retain))
+        await asyncio.wait([call])
+        return not call.cancelled() and call.exception() is None
 
-    def subscribe(self, filters: list[str]) -> list[int]:
-        """`on_suback` is told whether each is granted. Returns the id to wait for, if any."""
-        mid = None
+    def subscribe(self, filters: list[str]) -> None:
         for at in range(0, len(filters), FILTERS_PER_PACKET):
             some = filters[at : at + FILTERS_PER_PACKET]
-            mid = self._client.subscribe([(name, 0) for name in some])[1]
-            self._asked[mid] = some
-        self._write_later()
-        return [mid] if mid else []  # answers come in order
+            self.stream.await_packet()
+            call = self._call(self._client.subscribe([(name, 0) for name in some]))
+            self.unanswered[call] = some
+            call.add_done_callback(self._subscribed)
 
     def unsubscribe(self, filters: list[str]) -> None:
         if filters:
-            self._client.unsubscribe(filters)
-            self._write_later()
+            self._call(self._client.unsubscribe(filters))
 
-    async def acknowledged(self, mid: int) -> bool:
-        if self.ended.done():
-            return False
-        self._waiting[mid] = self._loop.create_future()
-        return await self._waiting[mid]
+    async def subscribed(self) -> None:
+        """Until every filter is answered, even those that `on_suback` adds, or the stream ends."""
+        while self.unanswered and not self.stream.ended.done():
+            await asyncio.wait(list(self.unanswered))
 
-    def close(self) -> None:
-        self._flush()
-        if not self.ended.done():
-            self._end("closed")
-            self._client.disconnect()
-        self._socket.close()
-
-    def _end_burst(self) -> None:
-        self._burst = 0
-        self._flush()
-
-    def _flush(self) -> None:
-        if self._out and not self.ended.done():
-            self._client.send_framed(self._out)
-            if self._client.want_write():
-                self._write_later()
-        self._out.clear()
-
-    def _read(self) -> None:
-        if self.ended.done():
-            return
-        buffer, size = self._buffer, len(self._buffer)
-        closed = None
+    async def close(self) -> None:
+        """What has been published still leaves, if it can do so at once."""
         try:
-            while len(buffer) < size + BATCH_BYTES and not closed:
-                buffer += (data := self._socket.recv(BATCH_BYTES))
-                closed = None if data else "the connection was lost"
-        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
-            pass
-        except OSError as error:
-            closed = f"the connection was lost: {error}"
-        self.backlog = len(buffer) >= size + BATCH_BYTES
+            with suppress(TimeoutError, aiomqtt.MqttError):
+                async with asyncio.timeout(CLOSE_S):
+                    if self._calls:
+                        await asyncio.wait(self._calls)
+                    await self._client.__aexit__(None, None, None)
+                    await asyncio.wait([self.stream.ended])
+        finally:
+            self.stream.close()
+
+    def _call(self, call: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        self._calls.add(task := asyncio.create_task(call))
+        task.add_done_callback(self._called)
+        if self.stream.ended.done():
+            task.cancel()
+        return task
+
+    def _called(self, call: asyncio.Task[Any]) -> None:
+        self._calls.discard(call)
+        if not call.cancelled() and (error := call.exception()):
+            self.stream.end(str(error))
+
+    def _cancel_calls(self) -> None:
+        for call in self._calls:
+            call.cancel()
+
+    def _subscribed(self, call: asyncio.Task[Any]) -> None:
+        if not call.cancelled() and call.exception() is None:
+            answers = zip(self.unanswered.pop(call), call.result(), strict=False)
+            self._on_suback({name: not code.is_failure for name, code in answers})
+
+    async def _watch_client(self) -> None:
+        """The queue stays empty, so this wakes only when aiomqtt has given the connection up."""
         try:
-            count = self._take_packets()
-        except Exception as error:  # noqa: BLE001 - raised again by the task that awaits `ended`
-            self._end(error)
-        if closed:
-            self._end(closed)
-        if self.ended.done():
-            return
-        if self.backlog:
-            self._pause(0)
-        else:
-            self.drained_s = real_s()
-            if self._gather_s and count > 1:
-                self._pause(self._gather_s)
-        if self._client.want_write():
-            self._write_later()
+            await anext(self._client.messages)
+        except aiomqtt.MqttError as error:
+            if error.__cause__ and not isinstance(error.__cause__, aiomqtt.MqttError):
+                self.stream.end(f"the broker's packet cannot be read: {error.__cause__!r}")
 
-    def _take_packets(self) -> int:
-        """Hand on each whole packet in the buffer, and say how many there were."""
-        buffer, on_message, at, count = self._buffer, self._on_message, self._unwanted, 0
-        size = len(buffer)
-        while at + 1 < size:
-            length, body = buffer[at + 1] & 127, at + 2
-            while buffer[body - 1] > 127:  # the length has seven bits in each of up to four bytes
-                if body - at > 4:
-                    self._end("the broker does not speak MQTT")
-                if body == size or body - at > 4:
-                    body = size + 1
-                    break
-                length |= (buffer[body] & 127) << 7 * (body - at - 1)
-                body += 1
-            if (end := body + length) > size:
-                if length > self._cap.largest_bytes and self._discards(at, body, end):
-                    at = end
-                break
-            if buffer[at] & 0xF6 == PUBLISH_AT_QOS_0 and length >= 2:
-                payload = body + 2 + (buffer[body] << 8 | buffer[body + 1])
-                topic = buffer[body + 2 : payload].decode(errors="replace")
-                on_message(topic, bytes(buffer[payload:end]), buffer[at] & 1 == 1)
-            else:
-                self._client.feed(buffer[at:end])
-            at, count = end, count + 1
-        self._unwanted = max(at - size, 0)
-        del buffer[:at]
-        return count
 
-    def _discards(self, at: int, body: int, end: int) -> bool:
-        """Whether a packet that has begun to arrive is oversized. That takes its whole topic."""
-        buffer = self._buffer
-        if buffer[at] & 0xF6 != PUBLISH_AT_QOS_0:
-            if end - body > BATCH_BYTES:  # all that was asked for is QoS 0, and answers are short
-                self._end("the broker does not speak MQTT")
-            return False
-        payload = body + 2 + int.from_bytes(buffer[body : body + 2])
-        if payload > len(buffer) or end - payload <= self._cap.largest_bytes:
-            return False
-        self._cap.on_excess(buffer[body + 2 : payload].decode(errors="replace"), end - payload)
-        return True
+def _handing_on(stream: Stream) -> type[asyncio.Queue[aiomqtt.Message]]:
+    """A queue that keeps nothing. Waiting in one would cost each message several more turns of
+    the event loop."""
 
-    def _pause(self, span_s: float) -> None:
-        self._loop.remove_reader(self._fd)
-        self._loop.call_later(span_s, self._resume)
+    class HandingOn(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            stream.hand_on(item.topic.value, item.payload, bool(item.retain), item.qos)
 
-    def _resume(self) -> None:
-        if not self.ended.done():
-            self._loop.add_reader(self._fd, self._read)
-            self._read()
+    return HandingOn
 
-    def _write_later(self) -> None:
-        if not self.ended.done():
-            self._loop.add_writer(self._fd, self._write)
 
-    def _write(self) -> None:
-        self._client.loop_write()
-        if not self.ended.done() and not self._client.want_write():
-            self._loop.remove_writer(self._fd)
-
-    def _tick(self) -> None:
-        if not self.ended.done():
-            self._client.loop_misc()
-            self._write_later()
-            self._loop.call_later(0.5, self._tick)
-
-    def _connected(self, _client: paho.Client, _data: None, _flags: Any, code: Any, _: Any) -> None:
-        self.accepted = not code.is_failure
-        if code.is_failure:
-            self._end(f"refused: {code}")
-        self._settle(0)
-
-    def _subscribed(self, _client: paho.Client, _data: None, mid: int, codes: Any, _: Any) -> None:
-        answers = zip(self._asked.pop(mid, []), codes, strict=False)
-        self._on_suback({name: not code.is_failure for name, code in answers})
-        self._settle(mid)
-
-    def _settle(self, mid: int, result: bool = True) -> None:
-        if (waiter := self._waiting.pop(mid, None)) and not waiter.done():
-            waiter.set_result(result)
-
-    def _end(self, cause: str | Exception) -> None:
-        if self.ended.done():
-            return
-        self._loop.remove_reader(self._fd)
-        self._loop.remove_writer(self._fd)
-        if isinstance(cause, str):
-            self.ended.set_result(cause)
-        else:
-            self.ended.set_exception(RuntimeError(f"handling a message failed: {cause!r}"))
-            self.ended.exception().__cause__ = cause  # type: ignore[union-attr]
-        for mid in list(self._waiting):
-            self._settle(mid, False)
+async def _connected(
+    stream: Stream, config: MqttConfig, client_id: str, will: aiomqtt.Will | None
+) -> aiomqtt.Client:
+    with ExitStack() as stack:
+        stack.push(lambda failure, *_: stream.close() if failure else None)
+        listener, address = stack.enter_context(private_listener())
+        password = config.password
+        client = aiomqtt.Client(
+            address,
+            transport="unix",
+            identifier=client_id,
+            username=config.username or None,
+            password=password.get_secret_value() if password else None,
+            will=will,
+            keepalive=config.keepalive_real_s,
+            timeout=CONNECT_S + 1,
+            queue_type=_handing_on(stream),
+            max_concurrent_outgoing_calls=CALLS_AT_ONCE,
+        )
+        stack.callback(asyncio.create_task(accept_own(listener, stream)).cancel)
+        timer = asyncio.get_running_loop().call_later(CONNECT_S, stream.end, "no answer")
+        stack.callback(timer.cancel)
+        try:
+            await client.__aenter__()
+        except aiomqtt.MqttCodeError as error:
+            if stream.answered:
+                raise TurnedAway(f"refused: {error.rc}") from None
+            failure = TurnedAway if stream.hung_up else ConnectionError
+            raise failure(stream.ended.result()) from None
+        except aiomqtt.MqttError as error:
+            reason = "the broker does not speak MQTT" if stream.answered else str(error)
+            raise ConnectionError(reason) from None
+    # From here on, the keepalive decides when the broker has stopped answering.
+    client.timeout, client.pending_calls_threshold = math.inf, CALLS_AT_ONCE
+    return client

@@ -1,11 +1,15 @@
-"""Oversized messages, from a server that sends whatever bytes it is given."""
+"""Oversized messages and other odd input, from a server that sends whatever bytes it is given."""
 
 import asyncio
 import tracemalloc
 from contextlib import asynccontextmanager
 
-from gateway.net.session import Cap
+import pytest
+
+from gateway.net.stream import Cap
 from tests.net.clients import client, until
+
+pytestmark = pytest.mark.usefixtures("path")
 
 
 def head(size, kind=0x30):
@@ -59,3 +63,29 @@ async def test_a_huge_packet_of_another_kind_ends_the_connection():
     async with fed(4096) as (mqtt, _, wire):
         wire.write(head(20_000_000, kind=0x90))
         await until(lambda: "does not speak MQTT" in mqtt.problem)
+
+
+async def test_a_topic_that_mqtt_forbids_does_not_end_the_connection():
+    async with fed(4096) as (mqtt, _, wire):
+        wire.write(b"\x30\4\0\2a+" + b"\x30\4\0\2a\xff" + head(1) + b"x")
+        await until(lambda: len(mqtt.heard) == 3)
+        assert mqtt.up.is_set()
+
+
+async def test_what_came_just_before_the_broker_hung_up_is_still_heard():
+    async with fed(4096) as (mqtt, _, wire):
+        wire.write(50 * (head(1) + b"x"))
+        wire.write_eof()
+        await until(lambda: not mqtt.up.is_set())
+    assert len(mqtt.heard) == 50
+
+
+async def test_a_link_knows_while_it_is_behind():
+    async with fed(4096) as (mqtt, _, wire):
+        wire.write(1000 * (head(1000) + bytes(1000)))
+        lags_s = []
+        while len(mqtt.heard) < 1000:
+            lags_s.append(mqtt.behind_s)
+            await asyncio.sleep(0)
+        assert max(lags_s) > 0
+        await until(lambda: mqtt.behind_s == 0)

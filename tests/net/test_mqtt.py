@@ -1,15 +1,20 @@
 import asyncio
 import logging
+import socket
 import subprocess
+from contextlib import AsyncExitStack
 
 import pytest
 
-from gateway.config.mqtt import BrokerConfig, MqttConfig
+from gateway.config.mqtt import BrokerConfig, BrokerUrl, MqttConfig
 from gateway.net.broker import embedded_broker, free_port
 from gateway.net.mqtt import Mqtt
+from gateway.net.sockets import dial
 from gateway.testbed.rig.parts import Program
 from tests.net.clients import client, until
 from tests.net.proxy import proxy
+
+pytestmark = pytest.mark.usefixtures("path")
 
 
 async def test_it_subscribes_again_after_the_broker_comes_back_and_sends_nothing_late():
@@ -41,6 +46,30 @@ async def test_online_is_retained_and_false_after_a_stop(thermogate_broker):
             assert (await until(lambda: watcher.heard))[0] == ("online", b"true")
     async with client(thermogate_broker.url, "online") as watcher:
         assert await until(lambda: watcher.heard) == [("online", b"false")]
+
+
+async def test_the_will_says_false_when_the_link_is_cut(thermogate_broker):
+    async with client(thermogate_broker.url, "will") as watcher, AsyncExitStack() as stack:
+        await until(watcher.up.is_set)
+        async with proxy(thermogate_broker.port) as link:
+            await stack.enter_async_context(client(link.url, online_topic="will"))
+            await until(lambda: ("will", b"true") in watcher.heard)
+        await until(lambda: watcher.heard[-1] == ("will", b"false"))
+
+
+async def test_what_is_published_just_before_a_stop_still_leaves(thermogate_broker):
+    async with client(thermogate_broker.url, "last") as watcher:
+        async with client(thermogate_broker.url) as mqtt:
+            await until(lambda: watcher.up.is_set() and mqtt.up.is_set())
+            for _ in range(200):
+                mqtt.publish("last", b"")
+        await until(lambda: len(watcher.heard) == 200)
+
+
+async def test_small_packets_are_not_held_back(thermogate_broker):
+    config = MqttConfig(url=thermogate_broker.url)
+    with dial(BrokerUrl.parse(config.url[0]), config) as broker:
+        assert broker.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 async def test_a_burst_arrives_whole_and_in_order(thermogate_broker):

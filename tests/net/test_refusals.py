@@ -1,25 +1,21 @@
 """Topics that a broker refuses, or cannot bear."""
 
 import asyncio
-import json
 from contextlib import asynccontextmanager
-from pathlib import Path
 
 import pytest
 
 from gateway.config import read_config
-from gateway.config.mqtt import MqttConfig
 from gateway.devices.layer import Devices, check_row
 from gateway.files.roster import read_roster
 from gateway.journal import Journal
-from gateway.net.broker import embedded_broker, free_port
+from gateway.net.broker import embedded_broker
 from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
-from gateway.testbed.rig.parts import Program
 from tests.devices.bench import write_site
 from tests.net.clients import client, until
 
-PLUGINS = list(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))
+pytestmark = pytest.mark.usefixtures("path")
 FLEETS = pytest.mark.parametrize("others", [1, 40], ids=["exact filters", "wildcards"])
 
 
@@ -27,22 +23,6 @@ FLEETS = pytest.mark.parametrize("others", [1, 40], ids=["exact filters", "wildc
 async def nats():
     async with embedded_broker() as broker:
         yield broker
-
-
-@pytest.fixture
-def mosquitto(program, tmp_path):
-    """Starts it with these further settings."""
-    broker = Program([program("mosquitto"), "-c", tmp_path / "conf"], tmp_path / "log")
-
-    def start(more=""):
-        port = free_port()
-        usual = f"user {tmp_path.owner()}\nlistener {port} 127.0.0.1\nallow_anonymous true\n"
-        (tmp_path / "conf").write_text(usual + more)
-        broker.start()
-        return MqttConfig(url=f"mqtt://127.0.0.1:{port}")
-
-    yield start
-    broker.kill()
 
 
 @asynccontextmanager
@@ -85,21 +65,8 @@ async def test_a_space_is_fine_on_mosquitto(mosquitto, tmp_path, others):
         assert (devices.problems, devices.messages) == ([], 0)
 
 
-async def test_a_filter_that_an_acl_refuses_costs_only_that_topic(mosquitto, tmp_path):
-    """An `acl_file` grants every subscription, so this takes the dynamic security plugin."""
-    if not PLUGINS:
-        pytest.skip("Mosquitto's dynamic security plugin is not installed")
-    denied = {"acltype": "subscribePattern", "topic": "zigbee2mqtt/z1/#", "allow": False}
-    rights = {
-        "defaultACLAccess": dict.fromkeys(
-            ("publishClientSend", "publishClientReceive", "subscribe", "unsubscribe"), True
-        ),
-        "roles": [{"rolename": "most", "acls": [denied]}],
-        "groups": [{"groupname": "all", "roles": [{"rolename": "most"}]}],
-        "anonymousGroup": "all",
-    }
-    (path := tmp_path / "rights.json").write_text(json.dumps(rights))
-    broker = mosquitto(f"plugin {PLUGINS[0]}\nplugin_opt_config_file {path}\n")
+async def test_a_filter_that_an_acl_refuses_costs_only_that_topic(denying, tmp_path):
+    broker = denying("subscribePattern", "zigbee2mqtt/z1/#")
     async with polled(broker, tmp_path, 2) as (devices, polls):
         assert len(polls) == 2
         assert devices.problems == [
@@ -120,3 +87,20 @@ async def test_the_link_is_down_if_every_filter_is_refused(nats):
     async with client(nats, "a b", "c d") as mqtt:
         await until(lambda: "'a b', 'c d'" in mqtt.problem)
         assert not mqtt.up.is_set()
+
+
+async def test_a_topic_that_comes_later_stands_in_too(denying):
+    topics = ["a/1", "b/1"]
+    async with client(denying("subscribeLiteral", "a/+"), "a/+", exact=lambda: topics) as mqtt:
+        await until(mqtt.up.is_set)
+        topics.append("a/2")
+        mqtt.subscribe([])
+        for topic in "b/1", "a/1", "a/3", "a/2":
+            mqtt.publish(topic, b"")
+        await until(lambda: ("a/2", b"") in mqtt.heard)
+    assert mqtt.heard == [("a/1", b""), ("a/2", b"")]
+
+
+async def test_a_denied_wildcard_with_no_stand_in_is_named(denying):
+    async with client(denying("subscribeLiteral", "#"), "#") as mqtt:
+        await until(lambda: mqtt.problem == "the broker refuses '#' (it may deny wildcards)")
