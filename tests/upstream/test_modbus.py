@@ -2,7 +2,7 @@ import asyncio
 import re
 import socket
 import struct
-from contextlib import AsyncExitStack, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
 import pytest
@@ -124,6 +124,62 @@ async def test_a_bad_write_is_refused_and_changes_nothing(bench, master):
     assert "Illegal data address" in await mbpoll(60)
     assert "Illegal function" in await mbpoll(0, "-t", 0)
     assert (bench.dispatched, await mbpoll(100, "-c", 8)) == ([], [0] * 8)
+
+
+@asynccontextmanager
+async def raw(bench, **settings):
+    """Gives a function that sends requests in one piece, and returns their replies."""
+    server = serve_modbus(bench, ModbusServerConfig(listen="127.0.0.1:0", **settings))
+    async with serving(bench, "modbus", server) as address:
+        reader, writer = await asyncio.open_connection(*address.split(":"))
+
+        async def ask(*requests):
+            heads = (struct.pack(">3HB", n, 0, len(r) + 1, 9) for n, r in enumerate(requests))
+            writer.write(b"".join(map(bytes.__add__, heads, requests)))
+            replies = []
+            for number in range(len(requests)):
+                head = struct.unpack(">3HB", await reader.readexactly(7))
+                assert (head[0], head[3]) == (number, 9)
+                replies.append(await reader.readexactly(head[2] - 1))
+            return replies
+
+        with closing(writer):
+            yield ask
+
+
+DISPATCH = struct.pack(">HHBHHff", 100, 6, 12, 1, 0, 0, 50)
+READ_BACK = struct.pack(">BHH", 3, 100, 8)
+
+
+@pytest.mark.parametrize("writable", [False, True])
+async def test_every_function_that_is_not_served_gets_exception_1(bench, writable):
+    others = sorted(set(range(256)) - {3, 4} - ({6, 16, 23} if writable else set()))
+    async with raw(bench, allow_dispatch=writable) as ask:
+        for data in b"", b"\0\0\0\1", DISPATCH:
+            replies = await ask(*(bytes([function]) + data for function in others))
+            assert replies == [bytes([function | 0x80, 1]) for function in others]
+
+
+async def test_function_23_writes_and_then_reads(bench):
+    async with raw(bench, allow_dispatch=True) as ask:
+        assert await ask(struct.pack(">BHH", 23, 100, 1) + DISPATCH) == [b"\x17\2\0\1"]
+    assert bench.dispatched == [(Dispatch(target_kw=50.0), "modbus")]
+
+
+async def test_a_request_that_is_refused_for_any_part_changes_nothing(bench):
+    refusals = {
+        struct.pack(">BHH", 23, address, count) + DISPATCH: code
+        for address, count, code in [(60, 1, 2), (42, 2, 2), (107, 2, 2), (0, 0, 3), (0, 126, 3)]
+    }
+    for start in b"\x10", struct.pack(">BHH", 23, 0, 1):
+        wrong_count = DISPATCH[:4] + b"\2" + DISPATCH[5:]
+        refusals |= {start + bad: 3 for bad in (DISPATCH[:-2], DISPATCH + b"\0\0", wrong_count)}
+        refusals[start + struct.pack(">HHBHH4f", 100, 10, 20, 1, 0, 0, 50, 30, 0)] = 2
+    refusals |= {b"\6\0\x64\0\1\0": 3, b"\6\0": 3}
+    async with raw(bench, allow_dispatch=True) as ask:
+        assert await ask(*refusals) == [bytes([r[0] | 0x80, code]) for r, code in refusals.items()]
+        assert await ask(READ_BACK) == [b"\3\x10" + bytes(16)]
+    assert bench.dispatched == []
 
 
 async def test_a_released_fleet_answers_a_dispatch_with_busy(bench, master):
