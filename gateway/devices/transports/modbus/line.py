@@ -38,6 +38,45 @@ class Refused(Exception):
     """The device answered with an exception."""
 
 
+class _Echo:
+    """An RS-485 adapter that listens while it sends returns each request ahead of its reply.
+
+    The reply to function 6 equals its request, so only the other functions show whether this
+    adapter does that.
+    """
+
+    def __init__(self) -> None:
+        self._echoes: bool | None = None
+        self._frame, self._awaited, self._seen, self._ambiguous = b"", False, False, False
+
+    @property
+    def may_have_been_the_reply(self) -> bool:
+        return self._seen and self._echoes is None
+
+    def expect(self, frame: bytes) -> None:
+        self._frame, self._seen, self._ambiguous = frame, False, frame[1] == 6
+        self._awaited = not (self._ambiguous and self._echoes is False)
+
+    def strip(self, buffer: bytes) -> bytes:
+        """What follows the echo, once all of that has come."""
+        if not self._awaited or (at := buffer.find(self._frame)) < 0:
+            return buffer
+        if not self._echoes and buffer[at:] == self._frame + b"\0":
+            return buffer  # a reply that happens to begin as its request does: the CRC holds
+        self._awaited, self._seen = False, True
+        if not self._ambiguous:
+            self._echoes = True
+        return buffer[at + len(self._frame) :]
+
+    def begun_in(self, noise: bytes) -> bytes:
+        """The end of what is no reply, as far as it could be the start of the echo."""
+        starts = (self._frame[:size] for size in range(len(self._frame) * self._awaited, 0, -1))
+        return next(filter(noise.endswith, starts), b"")
+
+    def note_reply(self) -> None:
+        self._echoes, self._awaited = self._seen, False
+
+
 class Line(asyncio.Protocol):
     """`on_stray` is told of each reply that is dropped: its kind, and what was wrong."""
 
@@ -57,6 +96,7 @@ class Line(asyncio.Protocol):
         self._port: serial.Serial | None = None
         self._buffer, self._number = b"", 0
         self._asked = 0, b""
+        self._echo = _Echo()
         self._reply: asyncio.Future[bytes | None] | None = None
         self._unanswered: deque[tuple[int, int, float]] = deque(maxlen=LATE_REPLIES)
 
@@ -95,6 +135,7 @@ class Line(asyncio.Protocol):
         frame = self._framer.encode(request, unit, self._number)
         if not self.numbered:
             self._buffer = b""
+            self._echo.expect(frame)
         if self._transport:
             self._transport.write(frame)
         elif self._port:
@@ -110,6 +151,8 @@ class Line(asyncio.Protocol):
         if reply is None:
             if not self.connected:
                 raise ConnectionError("the connection was lost")
+            if self._echo.may_have_been_the_reply:
+                return request[2:]
             self._unanswered.append((unit, self._number, sent_s))
             raise NoAnswer
         if reply[0] & 0x80:
@@ -126,7 +169,9 @@ class Line(asyncio.Protocol):
         self.close()
 
     def data_received(self, data: bytes) -> None:
-        self._buffer += data
+        self._buffer = self._echo.strip(self._buffer + data)
+        if self._echo.may_have_been_the_reply:
+            self.heard_s = monotonic()
         while self._buffer:
             if self.numbered and (any(self._buffer[2:5]) or self._buffer[5:6] in (b"\0", b"\1")):
                 self._on_stray("modbus_malformed", "the reply is not Modbus TCP")
@@ -136,6 +181,9 @@ class Line(asyncio.Protocol):
                 self._buffer = self._buffer[-LONGEST_FRAME:]
             used, unit, number, reply = self._framer.decode(self._buffer)
             if not used:
+                return
+            if not reply and not self.numbered:
+                self._buffer = self._echo.begun_in(self._buffer)
                 return
             self._buffer = self._buffer[used:]
             if reply:
@@ -147,6 +195,7 @@ class Line(asyncio.Protocol):
         self.heard_s = monotonic()
         if waiting and (unit, number) == (asked_unit, self._number):
             if _answers(reply, request):
+                self._echo.note_reply()
                 self._settle(reply)
             else:
                 self._on_stray("modbus_malformed", f"unit {unit} answered another request")
