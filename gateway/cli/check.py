@@ -9,7 +9,7 @@ import typer
 
 from gateway.commissioning.check import warnings
 from gateway.config import Config, read_config
-from gateway.devices.layer import check_row
+from gateway.devices.inventory import check_row
 from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError
 from gateway.files.roster import read_roster

@@ -17,8 +17,8 @@ from gateway.commissioning.discover import listen, roster_rows, scan
 from gateway.config import read_config
 from gateway.config.mqtt import MqttConfig
 from gateway.config.reader import problems
-from gateway.devices.address import ModbusAddress
 from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.transports.modbus.address import ModbusAddress
 from gateway.errors import InputError, RunError
 from gateway.files.roster import write_roster
 from gateway.files.text import shown

@@ -17,14 +17,13 @@ from gateway.commissioning.capture import differences, read_capture
 from gateway.commissioning.probe import Probe
 from gateway.config import Config, read_config
 from gateway.config.mqtt import Credentials, MqttConfig
-from gateway.devices.layer import check_row
+from gateway.devices.inventory import check_row
 from gateway.devices.profiles.catalog import Catalog
 from gateway.errors import InputError, RunError
 from gateway.files.roster import Roster, read_roster
 from gateway.files.text import shown
 from gateway.journal import Journal
 from gateway.journal.schema import open_for_reading
-from gateway.live.checkpoints import restore, resumed_clock
 from gateway.net.broker import embedded_broker
 
 WATCH_S, SWITCH_S = 90.0, 5400.0
@@ -49,7 +48,8 @@ def command(
     """Show one unit's raw and decoded values.
 
     It only reads, and may run beside the gateway. `--switch` needs the gateway stopped, and may
-    have to watch a cycle or two before the guard allows a switch.
+    have to watch a cycle or two before the guard allows a switch. It then watches a whole minimum
+    time, and exits 1 if the switch does not last.
     """
     settings = read_config(config) if config else None
     if replay:
@@ -94,13 +94,10 @@ async def _probe(
         if broker and broker.client_id:  # the same id would take a running gateway's link over
             broker = broker.model_copy(update={"client_id": f"{broker.client_id}-probe"})
         if broker is None:
-            on_mqtt = "://" not in roster.addresses[row]
+            on_mqtt = Catalog(config.devices.profiles)[roster.profiles[row]].mqtt
             own = embedded_broker(config.broker) if on_mqtt else nullcontext(UNUSED)
             broker = await stack.enter_async_context(own)
-        clock = resumed_clock(journal, config.clock.speed)
-        probe = Probe(config, roster, row, broker, clock, journal, print)
-        if switch:  # what the gateway has learned of the unit narrows the guard's margins
-            restore(journal, probe.controller, {unit: 0}, [roster.addresses[row]], clock.now_s())
+        probe = Probe(config, roster, row, broker, journal, print)
         await stack.enter_async_context(probe.running())
         stack.enter_context(console.status(_Waiting(probe)))
         try:

@@ -8,13 +8,14 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from gateway.devices.address import mqtt_variables
 from gateway.devices.profiles.catalog import Catalog
-from gateway.devices.profiles.schema import Message, MqttMap, Profile
+from gateway.devices.profiles.schema import Profile
 from gateway.devices.profiles.values import Said
+from gateway.devices.transports.mqtt.address import mqtt_variables
 from gateway.devices.transports.mqtt.discovery import announced
+from gateway.devices.transports.mqtt.map import Message, MqttMap
 from gateway.devices.transports.mqtt.payloads import Decoder
-from gateway.devices.transports.mqtt.transport import fill
+from gateway.devices.transports.mqtt.topics import fill
 
 MOST_CANDIDATES = 200_000
 LARGEST_BYTES = 65536

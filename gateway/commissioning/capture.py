@@ -1,28 +1,25 @@
 """A device's traffic with what it meant, redacted, so that it can be shared and replayed."""
 
 import json
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from gateway.config.reader import problems
 from gateway.config.section import Section
 from gateway.devices.profiles.catalog import Catalog
-from gateway.devices.profiles.schema import Message
-from gateway.devices.profiles.values import BLANKS, Malformed, Said
+from gateway.devices.profiles.values import Malformed, Said
 from gateway.devices.transports.modbus.registers import RegisterMap
+from gateway.devices.transports.mqtt.map import Message
 from gateway.devices.transports.mqtt.payloads import Decoder
-from gateway.devices.transports.mqtt.transport import fill
 from gateway.errors import InputError
 from gateway.files.text import read_text
 
-VERSION = 1
-REDACTED, CHOSEN = "redacted", "chosen"
-_PRIVATE_NUMBER = re.compile(r"(?i)^lat|^lon|^lng|serial|mac|ieee|addr|pin$|code$|phone|zip")
-_PRIVATE_KEY = re.compile(r"(?i)[0-9a-f]{8}|[@/\s]|\d+\.\d+")
+VERSION = 2
+# A capture of version 1 was made before profiles read these, so it is replayed without them.
+_SINCE_VERSION_1 = {"heating", "scheduled", "preset", "other_relay", "timer", "timer_mode"}
 
 Decoded = dict[str, float | str]
 
@@ -41,10 +38,10 @@ class Entry(Section):
 class Capture(Section):
     """`announced` holds the messages of a device whose profile does not."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     profile: str
     note: str = ""
-    options: dict[str, str]
+    options: dict[str, str] = Field(default={})
     announced: dict[str, Message] | None = None
     entries: list[Entry]
 
@@ -57,43 +54,13 @@ def decoded(decode: Callable[[], Said]) -> Decoded:
         return {"error": "malformed"}
 
 
-def redacted_options(options: Mapping[str, str]) -> dict[str, str]:
-    """Channel numbers stay. Names and ids go."""
-    return {name: v if re.fullmatch(r"\d{0,3}", v) else CHOSEN for name, v in options.items()}
-
-
-def redacted(payload: bytes, message: Message, options: Mapping[str, str]) -> str:
-    """Keeps the structure, numbers and words that the profile reads. All other text goes."""
-    items = message.values.values()
-    paths = [path for item in items for path in (*item.path, item.unit_path or "")]
-    read = {fill(path, options).rpartition(".")[2] for path in paths}
-    read |= {word for item in items for word in re.findall(r"\w+", item.template or "")}
-    chosen = {options[k].lower() for k, v in redacted_options(options).items() if v == CHOSEN}
-
-    def clean(node: Any, key: str) -> Any:
-        if isinstance(node, dict):
-            kept = (k for k in node if not _PRIVATE_KEY.search(k))
-            return {k: clean(node[k], k) for k in kept}
-        if isinstance(node, list):
-            return [clean(inner, key) for inner in node]
-        if isinstance(node, str):
-            if (key in read and len(node) <= 24) or node.lower() in BLANKS:
-                return node
-            return CHOSEN if node.lower() in chosen else REDACTED
-        return 0 if key not in read and _PRIVATE_NUMBER.search(key) else node
-
-    text = payload.decode(errors="replace")
-    try:
-        return json.dumps(clean(json.loads(text), ""), ensure_ascii=False, separators=(",", ":"))
-    except (ValueError, RecursionError):
-        return "{" if text.lstrip()[:1] in ("{", "[") else clean(text, "")
-
-
 def read_capture(path: Path) -> Capture:
     try:
         table = json.loads(read_text(path))
-        if isinstance(table, dict) and table.get("version", VERSION) != VERSION:
-            raise InputError(f"{path}: is not of version {VERSION}, which this Thermogate reads")
+        if isinstance(table, dict) and table.setdefault("version", 1) not in (1, VERSION):
+            raise InputError(
+                f"{path}: is not of version 1 or {VERSION}, which this Thermogate reads"
+            )
         return Capture.model_validate(table)
     except ValidationError as error:
         raise InputError(*(f"{path}: {line}" for line in problems(error, Capture))) from None
@@ -106,7 +73,11 @@ def differences(capture: Capture, catalog: Catalog) -> Iterator[str]:
     profile = catalog[capture.profile]
     messages = capture.announced or (profile.mqtt.read if profile.mqtt else {})
     options = (profile.mqtt.options if profile.mqtt else {}) | capture.options
-    registers = RegisterMap(profile.modbus) if profile.modbus else None
+    later = _SINCE_VERSION_1 if capture.version == 1 else set()
+    registers = None
+    if spec := profile.modbus:
+        read = {name: some for name, some in spec.read.items() if name not in later}
+        registers = RegisterMap(spec.model_copy(update={"read": read}))
 
     def decode(entry: Entry) -> Said:
         if entry.message in messages:
@@ -122,5 +93,5 @@ def differences(capture: Capture, catalog: Catalog) -> Iterator[str]:
         except (LookupError, ValueError) as error:
             yield f"entry {number}: {error}"
             continue
-        if now != entry.decoded:
+        if (now := {name: now[name] for name in now if name not in later}) != entry.decoded:
             yield f"entry {number}: was {entry.decoded}, is now {now}"

@@ -1,25 +1,23 @@
 """Finds devices: by listening to a broker, or by reading the unit ids of one bus."""
 
 import asyncio
+import json
 import re
 import secrets
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 from gateway.commissioning.candidates import Candidate, Candidates
-from gateway.config.devices import DevicesConfig
 from gateway.config.mqtt import MqttConfig
-from gateway.devices.address import ModbusAddress, Wire
 from gateway.devices.profiles.catalog import Catalog
 from gateway.devices.profiles.values import Malformed, Said
-from gateway.devices.transports.interface import Context
+from gateway.devices.transports.modbus.address import ModbusAddress, Wire
 from gateway.devices.transports.modbus.line import Line, NoAnswer, Refused
 from gateway.devices.transports.modbus.registers import RegisterMap
-from gateway.devices.transports.mqtt.transport import Topics
+from gateway.devices.transports.mqtt.address import mqtt_variables
+from gateway.devices.transports.mqtt.topics import fill
 from gateway.errors import RunError
-from gateway.net.clock import Clock
 from gateway.net.mqtt import Mqtt
-from gateway.net.rejects import Rejects
 
 CONNECT_S = 5.0
 TICK_S = 0.1
@@ -47,22 +45,20 @@ async def listen(
             if (await asyncio.wait([task], timeout=TICK_S))[0]:
                 task.result()
             if ask and tick in asked_at:
-                _poll(mqtt, broker, [s for s in seen.found()[1] if not s.problem])
+                _poll(mqtt, [s for s in seen.found()[1] if not s.problem])
             advance(TICK_S)
     finally:
         task.cancel()
         await asyncio.gather(task, return_exceptions=True)
 
 
-def _poll(mqtt: Mqtt, broker: MqttConfig, candidates: Sequence[Candidate]) -> None:
-    context = Context(DevicesConfig(), Clock(), Rejects(), lambda *_: None)
-    topics = Topics(broker, context, len(candidates))
-    topics.mqtt = mqtt
-    for unit, candidate in enumerate(candidates):
-        if candidate.profile.mqtt:
-            topics.add(unit, candidate.profile.mqtt, candidate.address)
-            topics.ask(unit, 0)
-    topics.send_polls(0)
+def _poll(mqtt: Mqtt, candidates: Sequence[Candidate]) -> None:
+    for candidate in candidates:
+        if topics := candidate.profile.mqtt:
+            variables = mqtt_variables(topics, candidate.address)
+            quoted = {name: json.dumps(text)[1:-1] for name, text in variables.items()}
+            for step in topics.poll:
+                mqtt.publish(fill(step.topic, variables), fill(step.payload, quoted | {"id": "1"}))
 
 
 async def scan(

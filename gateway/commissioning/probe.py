@@ -1,38 +1,30 @@
 """One unit on its own: what it says, raw and decoded, and one guarded switch."""
 
 import asyncio
-import struct
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from dataclasses import fields, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gateway.commissioning.capture import Capture, Entry, decoded, redacted, redacted_options
+from gateway.commissioning.capture import Capture, Entry, decoded
 from gateway.config import Config
 from gateway.config.mqtt import MqttConfig
-from gateway.control.cycle import Controller
-from gateway.devices.address import mqtt_variables
-from gateway.devices.layer import Devices
-from gateway.devices.profiles.catalog import Catalog
-from gateway.devices.profiles.schema import Message
-from gateway.devices.transports.modbus.bus import Bus
-from gateway.devices.transports.mqtt.payloads import Decoder
+from gateway.devices.transports.interface import Overheard
 from gateway.errors import RunError
 from gateway.files.roster import Roster
 from gateway.journal import Journal
-from gateway.net.clock import Clock
-from gateway.net.rejects import Rejects
+from gateway.live.gateway import Gateway
+from gateway.live.shutdown import Shutdown
 
 MOST_ENTRIES = 10_000
 ASK_S = 20.0
+ANSWER_S = 400.0
 ONLY = np.zeros(1, dtype=np.intp)
 
 
 class Probe:
-    """`show` gets a line for each thing that is heard, and `waiting` says what holds it up."""
+    """A gateway of one unit. `show` gets a line for each thing heard, and `waiting` says why."""
 
     def __init__(
         self,
@@ -40,31 +32,20 @@ class Probe:
         roster: Roster,
         row: int,
         broker: MqttConfig,
-        clock: Clock,
         journal: Journal,
         show: Callable[[str], None],
     ) -> None:
-        config, roster = config.model_copy(update={"meter": None}), _one_row(roster, row)
-        self.devices = Devices(config, roster, broker, clock, journal, Rejects())
-        self.controller = Controller(
-            self.devices.units, config.control, clock.now_s(), config.ambient_c
-        )
+        config = config.model_copy(update={"meter": None})
+        self.gateway = Gateway(config, roster.only(row), broker, journal)
         self.waiting, self._shown = "listening", ""
         self.entries: list[Entry] = []
-        self._config, self._clock, self._show, self._began_s = config, clock, show, clock.now_s()
-        self._kind, self._announced = roster.profiles[0], dict[str, Message]()
-        topics = self._topics = Catalog(config.devices.profiles)[self._kind].mqtt
-        variables = mqtt_variables(topics, roster.addresses[0]) if topics else {}
-        self._options = {name: variables[name] for name in (topics.options if topics else ())}
-        self._link = self.devices.wiring.all[0]
-        if isinstance(self._link, Bus):
-            self._link.tap = partial(self._see_replies, self._link)
-        else:
-            self.devices.wiring.topics.tap = self._see_message
+        self._clock, self._show = self.gateway.clock, show
+        self._began_s, self._link = self._clock.now_s(), self.gateway.devices.links.of(0)
+        self._link.tap = self._overhear
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self._task = asyncio.create_task(self.devices.run())
+        self._task = asyncio.create_task(self.gateway.devices.run())
         try:
             yield
         finally:
@@ -73,52 +54,39 @@ class Probe:
 
     async def watch(self, span_s: float, until_complete: bool) -> None:
         """Sends polls, and nothing else."""
-        clock, wiring, exclusions = self._clock, self.devices.wiring, ("never_heard", "stale")
+        clock, gateway, links = self._clock, self.gateway, self.gateway.devices.links
         end_s, ask_s = clock.now_s() + span_s, 0.0
         while clock.now_s() < end_s:
-            if wiring.up(0) and clock.now_s() >= ask_s and self._topics:
-                wiring.ask(0, clock.now_s())
-                wiring.topics.send_polls(clock.now_s())
+            if links.up(0) and clock.now_s() >= ask_s:
+                links.ask(0, clock.now_s())
+                links.flush()
                 ask_s = clock.now_s() + ASK_S
             await self._pause()
-            self._step()
-            if until_complete and not any(
-                self.controller.snapshot.exclusions[k][0] for k in exclusions
-            ):
+            gateway.observe()
+            exclusions = gateway.controller.snapshot.exclusions
+            if until_complete and not (exclusions["never_heard"][0] or exclusions["stale"][0]):
                 return
         if not self.entries:
-            causes = self.devices.problems or ["check its address, or listen for longer"]
+            causes = gateway.devices.problems or ["check its address, or listen for longer"]
             raise RunError(f"nothing was heard from it in {span_s:g} s: {causes[0]}")
 
     async def switch(self, within_s: float) -> tuple[bool, float]:
-        """Switch it once the guard allows. Returns the new state and the time that it took."""
-        controller, clock, in_flight = (
-            self.controller,
-            self._clock,
-            self.controller.estimator.in_flight,
-        )
-        end_s, began_s, on = clock.now_s() + within_s, None, False
+        """Switches it once the guard allows, and sees whether that lasts its minimum time.
+
+        Returns the new state and the time that the switch took.
+        """
+        controller = self.gateway.controller
+        controller.suspend(False)
+        controller.probing = True
         try:
-            while clock.now_s() < end_s or in_flight.tries[0]:
-                self._cycle()
-                if began_s is not None and controller.snapshot.running[0] == on:
-                    return on, float(controller.estimator.runs.switched_s[0] - began_s)
-                if in_flight.misses[0] >= 3 or (
-                    began_s is not None and clock.now_s() > began_s + 400
-                ):
-                    break
-                if commands := controller.guard.permit(ONLY, "probe"):
-                    self.devices.act(controller, commands)
-                    began_s, on = clock.now_s(), bool(commands.on[0])
-                    self._show(f"{self._time()}  asked it to {'start' if on else 'stop'}")
-                self.waiting = self.refusal()
-                await self._pause()
+            on, took_s = await self._switch(within_s)
+            self._show(f"{self._time()}  it {'started' if on else 'stopped'}")
+            await self._see_it_last(on)
         finally:
-            self.waiting = "putting things back"
-            await self.devices.release(self._cycle)
-        if began_s is None:
-            raise RunError(f"the guard allowed no switch in {within_s:g} s: {self.refusal()}")
-        raise RunError("it was asked, and did not switch")
+            self.waiting, shutdown = "putting things back", Shutdown(self.gateway)
+            while shutdown.step():
+                await self._pause()
+        return on, took_s
 
     def refusal(self) -> str:
         unit = self.summary()
@@ -128,69 +96,71 @@ class Probe:
 
     def summary(self) -> dict[str, Any]:
         """Its row of the gateway's table of units."""
-        return {name: column.tolist()[0] for name, column in self.controller.unit_table().items()}
+        return {name: column.tolist()[0] for name, column in self.gateway.unit_table().items()}
 
     def capture(self) -> Capture:
-        return Capture(
-            profile=self._kind,
-            options=redacted_options(self._options),
-            announced=self._announced or None,
-            entries=self.entries,
-        )
+        profile, fields = self.gateway.roster.profiles[0], self._link.capture_fields(0)
+        return Capture(profile=profile, entries=self.entries, **fields)
 
-    def _step(self) -> Any:
-        self.controller.exclusions = self.devices.exclusions
-        return self.controller.step(self.devices.freeze(), self._clock.now_s())
+    async def _switch(self, within_s: float) -> tuple[bool, float]:
+        gateway, clock = self.gateway, self._clock
+        controller, in_flight = gateway.controller, gateway.controller.estimator.in_flight
+        end_s, began_s, on, told = clock.now_s() + within_s, np.inf, False, ""
+        while clock.now_s() < end_s or in_flight.tries[0]:
+            gateway.cycle()
+            if began_s < np.inf and controller.snapshot.running[0] == on:
+                return on, float(controller.estimator.runs.switched_s[0] - began_s)
+            if in_flight.misses[0] >= 3 or clock.now_s() > began_s + ANSWER_S:
+                break
+            if commands := controller.guard.permit(ONLY, "probe"):
+                gateway.devices.act(controller, commands)
+                began_s, on = clock.now_s(), bool(commands.on[0])
+                self._show(f"{self._time()}  asked it to {'start' if on else 'stop'}")
+            self.waiting = self.refusal()
+            if began_s == np.inf and (kind := self.waiting.partition(" ")[0]) != told:
+                told = kind
+                self._show(f"{self._time()}  waiting for the guard: {self.waiting}")
+            await self._pause()
+        if began_s == np.inf:
+            raise RunError(f"the guard allowed no switch in {within_s:g} s: {self.refusal()}")
+        raise RunError("it was asked, and did not switch")
 
-    def _cycle(self) -> None:
-        self.devices.act(self.controller, self._step())
+    async def _see_it_last(self, on: bool) -> None:
+        """A thermostat that decides afresh at each write undoes the switch when it is restored."""
+        gateway, clock, what = self.gateway, self._clock, "run" if on else "rest"
+        units, estimator = gateway.roster.units, gateway.controller.estimator
+        least_s = float((units.min_on_s if on else units.min_off_s)[0])
+        began_s, undone_s = float(estimator.runs.switched_s[0]), np.inf
+        # One stale report must not condemn it, so an undoing has to stand for a while.
+        while clock.now_s() < began_s + least_s - 5 and clock.now_s() < undone_s + 90:
+            self.waiting = f"watching the {what}, {began_s + least_s - clock.now_s():.0f} s more"
+            await self._pause()
+            gateway.cycle()
+            lasts = gateway.controller.snapshot.running[0] == on
+            undone_s = np.inf if lasts else min(undone_s, clock.now_s())
+        if undone_s < np.inf:
+            raise RunError(
+                f"the {what} ended after about {undone_s - began_s:.0f} s, under its minimum of "
+                f"{least_s:g} s: that is a short cycle. If the thermostat decides afresh at each "
+                "setpoint write, set actuate.forgets in its profile"
+            )
+        self._show(f"{self._time()}  the {what} has lasted its minimum of {least_s:g} s")
 
     async def _pause(self) -> None:
-        span_s = min(self._config.control.period_s / self._clock.speed, 0.25)
+        span_s = min(self.gateway.config.control.period_s / self._clock.speed, 0.25)
         if (await asyncio.wait([self._task], timeout=span_s))[0]:
             self._task.result()
+        self.gateway.catch_up()
 
     def _time(self) -> str:
         return f"{self._clock.now_s() - self._began_s:6.1f} s"
 
-    def _note(self, raw: str, **entry: Any) -> None:
-        said = " ".join(f"{name}={value}" for name, value in entry["decoded"].items())
-        if raw != self._shown:
-            self._show(f"{self._time()}  {raw}\n{'':10}-> {said or 'nothing'}")
-        self._shown = raw
+    def _overhear(self, heard: Overheard) -> None:
+        said = decoded(heard.decode)
+        if heard.raw != self._shown:
+            values = " ".join(f"{name}={value}" for name, value in said.items())
+            self._show(f"{self._time()}  {heard.raw}\n{'':10}-> {values or 'nothing'}")
+        self._shown = heard.raw
         if len(self.entries) < MOST_ENTRIES:
-            self.entries.append(Entry(at_s=round(self._clock.now_s() - self._began_s, 2), **entry))
-
-    def _see_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        text = payload[:600].decode(errors="replace")
-        raw = f"{topic}{' (retained)' * retained}  {text}"
-        raw = raw if raw.isprintable() else repr(raw)
-        for name, message in self.devices.wiring.topics.messages_on(0, topic).items():
-            if self._topics and self._topics.discovery:
-                name = "-".join(message.values)
-                self._announced[name] = message.model_copy(update={"topic": [name]})
-            self._note(
-                raw,
-                message=name,
-                payload=redacted(payload, message, self._options),
-                retained=retained,
-                decoded=decoded(partial(Decoder(message, self._options), payload)),
-            )
-
-    def _see_replies(self, bus: Bus, replies: list[bytes]) -> None:
-        registers = bus.stations[0].registers
-        raw = "; ".join(
-            f"{'holding' if block.function == 3 else 'input'} {block.first}: "
-            + " ".join(map(str, struct.unpack(f">{block.words}H", reply)))
-            for block, reply in zip(registers.blocks, replies, strict=True)
-        )
-        said = decoded(partial(registers.decode, replies))
-        self._note(raw, replies=[reply.hex() for reply in replies], decoded=said)
-
-
-def _one_row(roster: Roster, row: int) -> Roster:
-    def cut(table: Any, *kept: str) -> Any:
-        names = (field.name for field in fields(table) if field.name not in kept)
-        return replace(table, **{name: getattr(table, name)[row : row + 1] for name in names})
-
-    return replace(cut(roster, "path", "units"), units=cut(roster.units))  # type: ignore[no-any-return]
+            at_s = round(self._clock.now_s() - self._began_s, 2)
+            self.entries.append(Entry(at_s=at_s, decoded=said, **heard.entry))

@@ -23,8 +23,15 @@ class DevicesConfig(Section):
     max_nudge_c: float = Field(
         default=3.0, gt=0, le=10, description="The furthest that a setpoint is moved."
     )
+    longest_shed_s: float = Field(
+        default=900.0, ge=120, description="The longest that a relay interrupts a thermostat."
+    )
     release_real_s: float = Field(
-        default=8.0, gt=0, le=3600, description="The longest that shutdown waits for devices."
+        default=8.0,
+        gt=0,
+        le=3600,
+        description="The longest that shutdown waits for devices. Unless it is set, shutdown "
+        "also waits for a restore that would cut a run short.",
     )
     max_payload_bytes: int = Field(default=65536, ge=256, description="Of one device message.")
     max_messages_per_s: float = Field(

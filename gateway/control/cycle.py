@@ -41,12 +41,20 @@ class Controller:
         self.target = Target(settings.lead and settings.strategy != "paper", transit_s)
         self.exclusions: dict[str, Bools] = {}  # reasons, from outside, to leave units alone
         self.suspended = False
+        self.probing = (
+            False  # Someone is about to switch units through the guard, with no dispatch.
+        )
         self.overloaded = False  # readings are late, so nothing is dispatched
         self.began_s, self._slack_s, self._chooser = now_s, slack_s, chooser
         self._defers = defers  # the caller runs `fleet.tend` between cycles
         self._shortfall_kw = 0.0
         self._freeze(now_s)
         self.survey = self.surveyor()()
+
+    @property
+    def dispatching(self) -> bool:
+        """Whether commands may follow."""
+        return self.probing or self.target.mode != "idle"
 
     def dispatch(self, dispatch: Dispatch, now_s: float) -> None:
         if not self.suspended:
@@ -57,6 +65,10 @@ class Controller:
         self.suspended = suspended
         if suspended:
             self.target.cancel()
+
+    def assume_switched(self, unit: Ints, now_s: float) -> None:
+        """Locks units that something unheard may have switched a moment ago."""
+        self.estimator.runs.switched_s[unit] = now_s
 
     def see_meter(self, now_s: float, meter_kw: float, only_fleet: bool) -> None:
         self.estimator.draws.see_meter(now_s, meter_kw, self.snapshot.on, only_fleet)

@@ -30,6 +30,7 @@ class Snapshot:
             estimator.rooms.outlook,
         )
         self.running, self.kw, self.heard = runs.running, estimator.draws.kw, runs.known
+        self.began_s = began_s
         self.sign = heading(self.running, self.units.direction)
         self.half_band_c = thermal.half_band_c
         self.age_s = np.maximum(now_s - thermal.time_s, 0)

@@ -41,6 +41,8 @@ class Units:
     half_band_given: Bools
     can_start: Bools
     can_stop: Bools
+    timed: Bools  # a relay switches it, and goes back when the relay's own timer ends
+    interrupted: Bools  # that relay is in series with a thermostat
     polled: Bools  # a switch shows at the next poll, where other units announce it at once
     repeatable: Bools  # a second copy of a command costs nothing, so it may be sent against loss
 
@@ -60,6 +62,8 @@ class Units:
             can_start=np.ones(n, dtype=bool),
             can_stop=np.ones(n, dtype=bool),
             repeatable=np.ones(n, dtype=bool),
+            timed=np.zeros(n, dtype=bool),
+            interrupted=np.zeros(n, dtype=bool),
             polled=np.zeros(n, dtype=bool),
         )
 

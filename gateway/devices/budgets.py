@@ -10,6 +10,7 @@ from gateway.model.arrays import Bools, Floats
 from gateway.net.clock import Clock
 
 DAY_S = 86400.0
+PREPAID = 0.02  # of a day's writes are noted as spent ahead, so that most writes need no note
 RESERVE = 2.0  # a switch may take one write to make and one to undo
 
 
@@ -28,6 +29,7 @@ class Budgets:
         self._per_day = per_day[self._unit]
         self._left = self._per_day.copy()
         self._at_s = np.full(len(self._unit), clock.now_s())
+        self._prepaid = [0] * len(self._unit)
         notes = dict(BudgetNote.recall(journal))
         for unit, row in self._row.items():
             if note := notes.get(ids[unit]):
@@ -40,7 +42,11 @@ class Budgets:
         now_s = self._clock.now_s()
         left = float(self._left_at(now_s, row)) - writes
         self._left[row], self._at_s[row] = left, now_s
-        note = BudgetNote(left=left, at_s=now_s, ts=self._clock.unix())
+        self._prepaid[row] -= writes
+        if self._prepaid[row] >= 0:
+            return
+        self._prepaid[row] = int(PREPAID * self._per_day[row])
+        note = BudgetNote(left=left - self._prepaid[row], at_s=now_s, ts=self._clock.unix())
         self._journal.remember(note.kind, self._ids[unit], note.model_dump())
 
     def spent(self, now_s: float) -> Bools:

@@ -10,12 +10,14 @@ from gateway.devices.transports.routing import Links
 from gateway.model.arrays import Bools
 
 SAMPLES = ("temp_c", "running", "power_kw")  # true of one moment, unlike settings
+_SAMPLED = frozenset(SAMPLES)
 AGED = ("temp_c", "running", "relay", "setpoint_c")
 REPLAY_S = 20.0  # a bridge that has restarted sends its cache for about this long
 METER_LAG_S = 10.0  # a power reading may still show the load after its relay has opened
 CATCH_UP = 2.0  # after a start or an outage, polls come at most this many times as fast as usual
 FEW_POLLS = 4  # but a cycle may always send these
 PROMPT_S = 12.0
+HEATING_S = 6 * 3600.0  # A unit that heated counts as heating for this long, or until it cools.
 
 
 class Freshness:
@@ -27,43 +29,46 @@ class Freshness:
         self._row = {device.unit: row for row, device in enumerate(devices)}
         self._heard_s = np.full((len(AGED), len(devices)), -np.inf)
         self._columns = [(name, row.data) for name, row in zip(AGED, self._heard_s, strict=True)]
+        self._setpoint_s = self._columns.pop()[1]
         self._poll_s = np.full(len(devices), np.inf)
         self._due_s = np.full(len(devices), now_s)
         for row, device in enumerate(devices):
-            topics, method = device.profile.mqtt, device.profile.actuate.method
-            if topics and topics.poll:
-                self._poll_s[row] = topics.poll_s
+            self._poll_s[row] = device.profile.wire.poll_every_s or np.inf
+            method = device.profile.actuate.method
             needed = True, True, method in ("interrupt", "relay"), method == "setpoint"
             self._heard_s[np.logical_not(needed), row] = np.inf
         # A cache hides the age of its fields, so it is asked in turn whatever it says.
-        cached = np.array([device.cached for device in devices], dtype=bool)
+        cached = np.array([device.profile.wire.repeats_cache for device in devices], dtype=bool)
         phase = np.arange(1, len(devices) + 1) / len(devices)
         self._turn_s = np.where(cached, now_s + phase * self._poll_s, np.inf)
         self._usual_per_s, self._polled_s = float(np.sum(1 / self._poll_s)), now_s
 
-    def sift(self, device: Device, at_s: float, said: Said, retained: bool) -> None:
-        """Change `said` into what is news about the room and the compressor."""
-        if (bridge := said.pop("bridge", None)) == 0:
-            said["online"] = 0.0
-        elif bridge and not retained:
-            device.echo_until_s = at_s + REPLAY_S
+    def sift(self, device: Device, at_s: float, said: Said, retained: bool, keep_all: bool) -> None:
+        """Changes `said` into what is news, and notes that in the device.
+
+        Unless `keep_all` is set, a setting that a cache only repeats is no news.
+        """
+        if "bridge" in said:
+            if not said.pop("bridge"):
+                said["online"] = 0.0
+            elif not retained:
+                device.echo_until_s = at_s + REPLAY_S
         if retained:
             keep_settings(said)
-        if "setpoint_c" in said:
-            device.fahrenheit, device.high = "fahrenheit" in said, "high" in said
-        said.pop("fahrenheit", None)
-        said.pop("high", None)
-        device.heat_setpoint_c = said.pop("heat_setpoint_c", device.heat_setpoint_c)
-        if retained:
+            _see_settings(device, at_s, said)
             return
-        if device.cached:
-            _drop_repeats(device, at_s, said)
+        device.heard_s, row = at_s, self._row[device.unit]
+        if "setpoint_c" in said and self._setpoint_s[row] < at_s:
+            self._setpoint_s[row] = at_s  # type: ignore[call-overload]
+        if device.profile.wire.repeats_cache:
+            _drop_repeats(device, at_s, said, keep_all)
+        if device.heating or not said.keys() <= _SAMPLED:
+            _see_settings(device, at_s, said)
         _infer_running(device, at_s, said)
-        row = self._row[device.unit]
         for name, heard_s in self._columns:
             if name in said and heard_s[row] < at_s:
                 heard_s[row] = at_s  # type: ignore[call-overload]
-        said.pop("relay", None)
+        device.temp_c = said.get("temp_c", device.temp_c)
         if "running" in said:
             _see_running(device, at_s, said)
 
@@ -81,10 +86,6 @@ class Freshness:
                 self._due_s[row] = now_s + poll_s / (1 if silent else 4)
                 if now_s >= turn_s:
                     self._turn_s[row] = now_s + poll_s - (now_s - turn_s) % poll_s
-
-    def heard(self, size: int) -> Bools:
-        """The units that have ever told their run state."""
-        return self._among(self._heard_s[1] > -np.inf, size)
 
     def lacks_feedback(self, now_s: float, stale_s: float, size: int) -> Bools:
         """The units that tell their temperature, and not whether they run."""
@@ -106,16 +107,40 @@ def keep_settings(said: Said) -> None:
             del said[name]
 
 
-def _drop_repeats(device: Device, at_s: float, said: Said) -> None:
+def _drop_repeats(device: Device, at_s: float, said: Said, keep_settings: bool) -> None:
     """A message that something else has set off says nothing new about an unchanged sample."""
-    last, device.last = device.last, device.last | said
+    cache = device.cache
+    news = {} if said == cache else {k: v for k, v in said.items() if cache.get(k) != v}
     set_off = at_s < device.echo_until_s
-    for name in ("setpoint_c", "running", "cooling"):
-        set_off |= name in last and device.last[name] != last[name]
-    if set_off:
-        for name in SAMPLES:
-            if name in said and said[name] == last.get(name):
-                del said[name]
+    if news and not news.keys() <= {"temp_c", "power_kw"}:
+        set_off |= any(name in cache for name in news.keys() - {"temp_c", "power_kw"})
+    cache.update(news)
+    if not keep_settings and news.keys() <= _SAMPLED and not device.heating:
+        samples = news if set_off else {name: said[name] for name in SAMPLES if name in said}
+        said.clear()
+        said.update(samples)
+    elif set_off:
+        for name in (said.keys() & _SAMPLED) - news.keys():
+            del said[name]
+
+
+def _see_settings(device: Device, at_s: float, said: Said) -> None:
+    if "setpoint_c" in said:
+        device.fahrenheit, device.high = "fahrenheit" in said, "high" in said
+    device.heat_setpoint_c = said.get("heat_setpoint_c", device.heat_setpoint_c)
+    device.preset = said.get("preset", device.preset)
+    device.scheduled = said.get("scheduled", device.scheduled)
+    mode, device.mode = device.mode, said.get("cooling", device.mode)
+    # In an automatic mode, only what it has last been doing says which way it works.
+    if said.get("heating"):
+        device.heated_s = at_s
+        said.pop("power_kw", None)
+        if "running" in said:
+            said["running"] = 0.0
+    elif said.get("running") or device.mode > mode:
+        device.heated_s = -np.inf
+    if (heating := at_s < device.heated_s + HEATING_S) or device.heating:
+        device.heating, said["cooling"] = heating, float(not heating and device.mode != 0)
 
 
 def _infer_running(device: Device, at_s: float, said: Said) -> None:
@@ -142,16 +167,19 @@ def _infer_running(device: Device, at_s: float, said: Said) -> None:
 
 
 def _see_running(device: Device, at_s: float, said: Said) -> None:
-    waited_s = at_s - device.commanded_s
     if said["running"] != device.running:
         # The estimator would date a polled switch halfway back to the last reading that it saw.
         looked_s = at_s - max(device.running_s, device.commanded_s)
-        if device.profile.actuate.settle_s and waited_s < np.inf and looked_s < PROMPT_S:
+        if device.commanded_s > -np.inf and device.profile.actuate.settle_s and looked_s < PROMPT_S:
             said.setdefault("since_s", 0.0)
-        device.running, device.switched_s, device.commanded_s = said["running"], at_s, -np.inf
-    elif waited_s < device.profile.actuate.settle_s:
-        del said["running"]  # it is too early to take this for a refusal
+        device.running, device.switched_s = said["running"], at_s
+        device.commanded_s = device.patient_until_s = -np.inf
+    elif at_s < device.patient_until_s:
+        del said["running"]  # It is too early to take this for a refusal.
         said.pop("power_kw", None)
     else:
         device.commanded_s = -np.inf
+        # After a gap that could hold a whole run or rest, the state may have begun again.
+        if at_s - device.running_s > max(device.min_on_s, device.min_off_s):
+            device.switched_s = at_s
     device.running_s = at_s

@@ -1,20 +1,44 @@
-"""Joins a roster to its profiles, and to the setpoints that an earlier run left moved."""
+"""Joins a roster to its profiles, and to the notes that an earlier run left."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.devices.address import ModbusAddress
-from gateway.devices.device import Device, is_plain
-from gateway.devices.notes import SetpointNote
+from gateway.config import Config
+from gateway.devices.device import Device
+from gateway.devices.notes import DeviceNote, RelayNote, SetpointNote, TimerNote, TraitsNote
 from gateway.devices.profiles.catalog import Catalog
 from gateway.devices.profiles.schema import Profile
 from gateway.files.roster import Roster
 from gateway.journal import Journal
+from gateway.net.clock import Clock
 
-RUNNING_SHARE, RUNNING_KW = 0.25, 0.2  # a unit that draws more than the less of these is running
+RUNNING_SHARE, RUNNING_KW = 0.25, 0.2  # A unit that draws more than the less of these is running.
+_METHODS: dict[type[DeviceNote], tuple[str, ...]] = {  # of the actuators that take each note
+    TraitsNote: ("setpoint",),
+    SetpointNote: ("setpoint",),
+    TimerNote: ("interrupt", "relay"),
+    RelayNote: ("interrupt", "relay"),
+}
+
+
+def check_row(config: Config) -> Callable[[str, str], str | None]:
+    """The `check` of one `read_roster`: it names an unknown profile or a bad address."""
+    catalog, settings = Catalog(config.devices.profiles), dict[str, str]()
+
+    def check(name: str, address: str) -> str | None:
+        if problem := catalog.check(name, address):
+            return problem
+        place = catalog.locate(name, address)
+        if settings.setdefault(place.link, place.settings) == place.settings:
+            return None
+        both = f"{settings[place.link]} and {place.settings}"
+        return f"the units on {place.link} disagree on its settings, {both}: give each the same"
+
+    return check
 
 
 class Inventory:
@@ -24,68 +48,97 @@ class Inventory:
         self.roster, self._catalog = roster, catalog
         self.profiles = {name: catalog[name] for name in dict.fromkeys(roster.profiles)}
         number = {name: i for i, name in enumerate(self.profiles)}
-        self._kind = np.array([number[name] for name in roster.profiles], dtype=np.intp)
+        self._profile = np.array([number[name] for name in roster.profiles], dtype=np.intp)
         self.problems: list[str] = []
-        self.size = len(roster.units)  # with those that are no longer in the roster
-        kinds = self.profiles.values()
-        self.units = replace(
+        self.size = len(roster.units)  # with the former units
+        units = self.units = replace(
             roster.units,
-            can_start=self.column([p.actuate.method not in ("interrupt", "none") for p in kinds]),
-            can_stop=self.column([p.actuate.method != "none" for p in kinds]),
-            polled=self.column([p.modbus is not None or p.actuate.polled for p in kinds]),
-            repeatable=self.column([p.actuate.repeatable for p in kinds]),
+            can_start=self.column(lambda p: p.actuate.method not in ("interrupt", "none")),
+            can_stop=self.column(lambda p: p.actuate.method != "none"),
+            timed=self.column(lambda p: p.actuate.method in ("interrupt", "relay")),
+            interrupted=self.column(lambda p: p.actuate.method == "interrupt"),
+            polled=self.column(lambda p: p.wire.always_polled or p.actuate.polled),
+            repeatable=self.column(lambda p: p.actuate.repeatable),
         )
-        self.writes_per_day = self.column([p.actuate.writes_per_day or np.inf for p in kinds])
-        self.devices: dict[int, Device] = {}
-        for unit in np.flatnonzero(self.column([not is_plain(p) for p in kinds])).tolist():
-            kind, address = roster.profiles[unit], roster.addresses[unit]
-            above_kw = min(RUNNING_SHARE * float(self.units.rated_kw[unit]), RUNNING_KW)
-            self.devices[unit] = Device(
-                unit, self.units.ids[unit], kind, address, self.profiles[kind], above_kw
+        self.devices = {
+            unit: Device(
+                unit,
+                units.ids[unit],
+                roster.profiles[unit],
+                roster.addresses[unit],
+                self.profiles[roster.profiles[unit]],
+                units.min_on_s.item(unit),
+                units.min_off_s.item(unit),
+                min(RUNNING_SHARE * units.rated_kw.item(unit), RUNNING_KW),
+                roster.allow_hold.item(unit),
             )
+            for unit in np.flatnonzero(self.column(lambda p: not p.plain)).tolist()
+        }
 
-    def column(self, values: list[Any]) -> NDArray[Any]:
-        """From a value for each of `profiles`, one for each unit."""
-        return np.array(values or [False])[self._kind]
+    def column(self, value_of: Callable[[Profile], Any]) -> NDArray[Any]:
+        """For each unit of the roster, a value of its profile."""
+        return np.array([value_of(p) for p in self.profiles.values()] or [False])[self._profile]
 
-    def using(self, *methods: str) -> list[Device]:
-        """The roster's devices that are actuated in one of these ways."""
-        listed = (d for d in self.devices.values() if d.unit < len(self.units))
-        return [device for device in listed if device.profile.actuate.method in methods]
+    def take_over(self, journal: Journal, clock: Clock) -> list[tuple[Device, DeviceNote]]:
+        """Finds each note's device, and adds those that have left the roster as former units."""
+        found, at = list[tuple[Device, DeviceNote]](), dict[Hashable, Device]()
+        for kind, methods in _METHODS.items():
+            notes = dict(kind.recall(journal))
+            self.problems += [
+                f"{key!r}: its {kind.kind} may be changed, and the journal's note cannot be read"
+                for key in journal.recall(kind.kind).keys() - notes.keys()
+                if kind.owed
+            ]
+            if notes and not at:
+                at = {self._key(d.profile_name, d.address): d for d in self.devices.values()}
+            owners = {key: self._owner(key, note, methods, at) for key, note in notes.items()}
+            # New notes are written before old ones go, so a crash in between loses none.
+            for key, device in owners.items():
+                if device:
+                    found.append((device, _on_our_clock(notes[key], clock)))
+                if device and device.id != key:
+                    journal.remember(kind.kind, device.id, notes[key].model_dump())
+            kept = {device.id for device in owners.values() if device}
+            for key in {key for key, device in owners.items() if device} - kept:
+                journal.forget(kind.kind, key)
+        return found
 
-    def take_over(self, journal: Journal) -> list[tuple[Device, SetpointNote]]:
-        """A note belongs to an address, whatever the roster now calls it, and if at all."""
-        notes = list(SetpointNote.recall(journal))
-        self.problems += [
-            f"{key!r}: its setpoint may be moved, and the journal's note of it cannot be read"
-            for key in journal.recall(SetpointNote.kind).keys() - dict(notes).keys()
-        ]
-        at = {_place(d.profile, d.address): d for d in self.using("setpoint")} if notes else {}
-        ids, found = set(self.units.ids if notes else ()), []
-        for key, note in notes:
-            if problem := self._catalog.check(note.profile, note.address):
-                self.problems.append(
-                    f"{key!r}: its setpoint must be put back to {note.original_c:.1f} °C by hand: "
-                    f"{problem}"
-                )
-                continue
-            profile = self._catalog[note.profile]
-            if not (device := at.get(_place(profile, note.address))):
-                name = f"{key} (formerly {note.address})" if key in ids else key
-                device = Device(self.size, name, note.profile, note.address, profile)
-                self.devices[self.size] = device
-                self.size += 1
-            found.append((key, device, note))
-        renamed = [entry for entry in found if entry[0] != entry[1].id]
-        for _, device, note in renamed:
-            journal.remember(note.kind, device.id, note.model_dump())
-        for key in {key for key, _, _ in renamed} - {device.id for _, device, _ in found}:
-            journal.forget(SetpointNote.kind, key)
-        return [(device, note) for _, device, note in found]
+    def _key(self, name: str, address: str) -> Hashable:
+        return self._catalog[name].actuate.method, self._catalog.locate(name, address)[:2]
+
+    def _owner(
+        self, key: str, note: DeviceNote, methods: tuple[str, ...], at: dict[Hashable, Device]
+    ) -> Device | None:
+        if not note.profile:
+            same = (d for d in self.devices.values() if d.address == note.address)
+            return next((d for d in same if d.profile.actuate.method in methods), None)
+        problem = self._catalog.check(note.profile, note.address)
+        if not problem and self._catalog[note.profile].actuate.method not in methods:
+            problem = f"the profile {note.profile} no longer writes that"
+        if problem:
+            what = note.kind
+            if isinstance(note, SetpointNote):
+                what = f"setpoint of {note.original_c:.1f} °C"
+            self.problems += [
+                f"{key!r}: its {what} must be put back by hand: {problem}"
+            ] * note.owed
+            return None
+        if (place := self._key(note.profile, note.address)) not in at and note.owed:
+            name = f"{key} (formerly {note.address})" if key in self.units.ids else key
+            device = Device(
+                self.size, name, note.profile, note.address, self._catalog[note.profile]
+            )
+            if isinstance(note, SetpointNote):
+                device.min_on_s, device.min_off_s = note.min_on_s, note.min_off_s
+            elif isinstance(note, RelayNote) and note.min_s is not None:
+                device.min_on_s = device.min_off_s = note.min_s
+            at[place] = self.devices[self.size] = device
+            self.size += 1
+        return at.get(place)
 
 
-def _place(profile: Profile, address: str) -> object:
-    if profile.mqtt:
-        return address
-    wire, unit_id = ModbusAddress.parse(address, profile.modbus)
-    return str(wire), unit_id
+def _on_our_clock(note: DeviceNote, clock: Clock) -> DeviceNote:
+    """If plant time and Unix time disagree on the age of a nudge, the older is the safer."""
+    if isinstance(note, SetpointNote) and note.ts is not None:
+        note.at_s = min(note.at_s, clock.now_s() - (clock.unix() - note.ts) * clock.speed)
+    return note

@@ -1,58 +1,40 @@
-"""The device side of a gateway: readings in, commands out, and everything put back at the end."""
+"""The device side of a gateway: readings in, guarded writes out, and everything put back."""
 
-import asyncio
 import logging
-from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gateway.config import Config
 from gateway.config.mqtt import MqttConfig
 from gateway.control.cycle import Controller
-from gateway.control.readings import Inbox, Readings
+from gateway.control.readings import FIELDS, Inbox, Readings
 from gateway.control.safety.guard import Commands
-from gateway.devices.actuators.relay import Relays
-from gateway.devices.actuators.setpoint import Nudges
-from gateway.devices.address import ModbusAddress, Wire
-from gateway.devices.budgets import Budgets
+from gateway.devices import situations
+from gateway.devices.driver import Driver
 from gateway.devices.freshness import Freshness, keep_settings
 from gateway.devices.inventory import Inventory
 from gateway.devices.meter import meter_profile
-from gateway.devices.occupants import Occupants
 from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.profiles.schema import Profile
 from gateway.devices.profiles.values import Said
-from gateway.devices.sender import Sender
-from gateway.devices.transports.interface import Context, Write
-from gateway.devices.transports.mqtt.announcements import Announcements
-from gateway.devices.transports.routing import Links
+from gateway.devices.transports.interface import Context
+from gateway.devices.transports.routing import Links, Substitutes
 from gateway.files.roster import Roster
 from gateway.journal import Journal
 from gateway.model.arrays import Bools
-from gateway.net.clock import Clock, real_s
+from gateway.net.clock import Clock
 from gateway.net.rejects import Rejects
 
 MOST_PROBLEMS = 20
+_FOR_ESTIMATOR = frozenset(FIELDS)
+_SAMPLES = frozenset(("temp_c", "running", "power_kw"))
 
 log = logging.getLogger(__name__)
 
 
-def check_row(config: Config) -> Callable[[str, str], str | None]:
-    """The `check` of one `read_roster`: it names an unknown profile or a bad address."""
-    catalog, wires = Catalog(config.devices.profiles), dict[str, Wire]()
-
-    def check(name: str, address: str) -> str | None:
-        if (problem := catalog.check(name, address)) or not catalog[name].modbus:
-            return problem
-        wire = ModbusAddress.parse(address, catalog[name].modbus).wire
-        if wires.setdefault(str(wire), wire) == wire:
-            return None
-        return f"the units on {wire} disagree on baud, parity or stopbits: give each the same"
-
-    return check
-
-
 class Devices:
-    """Does no I/O until `run`. Call `freeze` before each step, and `act` after it."""
+    """Does no I/O until `run`. Call `freeze` before the controller's step, and `act` after."""
 
     def __init__(
         self,
@@ -62,197 +44,166 @@ class Devices:
         clock: Clock,
         journal: Journal,
         rejects: Rejects,
+        substitutes: Substitutes | None = None,
     ) -> None:
         inventory = Inventory(roster, Catalog(config.devices.profiles))
-        notes = inventory.take_over(journal)
-        self.units, self._devices, self._lost = (
-            inventory.units,
-            inventory.devices,
-            inventory.problems,
-        )
-        self.meter_kw: float | None = None
-        self._config, self._clock = config, clock
-        self._size, self._meter = len(self.units), inventory.size
+        notes = inventory.take_over(journal, clock)
+        self.units, self._devices = inventory.units, inventory.devices
+        self._config, self._clock, self._journal = config, clock, journal
+        self._size, self._lost = len(self.units), inventory.problems
         self._inbox = Inbox(self._size)
-        self._controller: Controller | None = None
-        self._closing = False
+        self._meter_kw: float | None = None
+        self._nudged = inventory.column(lambda profile: profile.actuate.method == "setpoint")
 
-        context = Context(config.devices, clock, rejects, self._hear)
-        links = self.wiring = Links(broker, context, self._meter + 1, config.control.observe_only)
+        meter = inventory.size
+        context = Context(
+            config, broker, clock, rejects, meter + 1, self._hear, self._reprofile, journal
+        )
+        links = self.links = Links(context, substitutes)
+        self.driver = Driver(config, inventory, links, clock, journal)
+        self._actuators = self.driver.actuators
+        self._freshness = Freshness(self._devices.values(), links, clock.now_s())
         for unit, (name, address) in enumerate(zip(roster.profiles, roster.addresses, strict=True)):
             links.add(unit, inventory.profiles[name], address)
-        for unit in range(self._size, self._meter):
+        for unit in range(self._size, meter):
             links.add(unit, self._devices[unit].profile, self._devices[unit].address)
         if config.meter:
-            links.add(self._meter, *meter_profile(config.meter))
-        self._announcements = Announcements(self._devices, links.topics, rejects)
-        links.topics.on_announcement = self._announcements.see
+            links.add(meter, *meter_profile(config.meter))
 
-        ids, settings = self.units.ids, config.devices
-        self._freshness = Freshness(self._devices.values(), links, clock.now_s())
-        self._budgets = Budgets(ids, inventory.writes_per_day, clock, journal)
-        self._occupants = Occupants(ids, settings.occupant_hold_s, clock, journal)
-        sender = self._sender = Sender(links, self._budgets, clock, config.control.command_ttl_s)
-        self._nudges = Nudges(inventory.using("setpoint"), sender, journal, settings.max_nudge_c)
-        relays = inventory.using("interrupt", "relay")
-        self._relays = Relays(relays, self.units, sender, journal, self._occupants)
+        self.maybe_switched: list[int] = []  # by an earlier run, a moment before it ended
         for device, note in notes:
-            self._nudges.inherit(device, note)
-            self._occupants.expect(device.unit, note.original_c)
-
-        kinds = inventory.profiles.values()
-        self._dated = inventory.column(["since" in p.quantities for p in kinds])
-        self._askable = np.flatnonzero(inventory.column([p.askable for p in kinds]))
-        self._asked_s = np.zeros(self._size if len(self._askable) else 0)
+            now = situations.unwatched(device, clock.now_s(), clock.unix())
+            if self._actuators[device.unit].inherit(note, now) and device.unit < self._size:
+                self.maybe_switched.append(device.unit)
+            self.driver.collect(device.unit)
 
     @property
     def exclusions(self) -> dict[str, Bools]:
-        """Reasons to keep units out of dispatch. The names stay the same."""
-        now_s, size = self._clock.now_s(), self._size
-        held = {
-            "no_link": self.wiring.down()[:size],
-            "occupant": self._occupants.sitting_out(now_s),
-            "write_budget": self._budgets.spent(now_s),
+        """The reasons to keep units out of dispatch. The first that applies is a unit's state."""
+        now_s, size, driver = self._clock.now_s(), self._size, self.driver
+        found = {
+            "no_link": self.links.down()[:size],
+            "occupant": driver.occupants.sitting_out(now_s),
+            "write_budget": driver.budgets.spent(now_s),
         }
-        if not self._devices:
-            return held
-        unannounced = np.zeros(size, dtype=bool)
-        unannounced[[unit for unit in self._announcements.missing if unit < size]] = True
-        held["not_announced"] = unannounced
-        held["no_feedback"] = self._freshness.lacks_feedback(
-            now_s, self._config.control.stale_s, size
-        )
-        held |= self._nudges.held(now_s, size) | self._relays.held()
-        held["no_setpoint"] &= self._freshness.heard(size)  # else the reason is that it is silent
-        return held
+        driver.standing.refresh(now_s)
+        unreachable = {
+            unit: why.state
+            for link in self.links.all
+            for unit, why in link.unreachable.items()
+            if unit < size
+        }
+        found |= driver.standing.exclusions(unreachable)
+        if self._devices:
+            stale_s = self._config.control.stale_s
+            found["no_feedback"] = self._freshness.lacks_feedback(now_s, stale_s, size)
+            found["no_journal"] = self._nudged & (not self._journal.writable)
+        return found
 
     @property
-    def links(self) -> dict[str, bool]:
-        return {link.name: link.problem is None for link in self.wiring.all}
+    def links_up(self) -> dict[str, bool]:
+        return {link.name: link.problem is None for link in self.links.all}
 
     @property
     def messages(self) -> int:
-        return sum(link.received for link in self.wiring.all)
+        return sum(link.received for link in self.links.all)
 
     @property
     def behind_s(self) -> float:
-        return self.wiring.topics.mqtt.behind_s
+        return max((link.behind_s for link in self.links.all), default=0.0)
+
+    @property
+    def unit_problems(self) -> dict[int, str]:
+        """What an operator should look into, by unit."""
+        links = self.links.all
+        unreachable = {unit: why.reason for x in links for unit, why in x.unreachable.items()}
+        return self.driver.standing.problems | unreachable
 
     @property
     def problems(self) -> list[str]:
         """What an operator should look into."""
-        found = [f"{link.name}: {link.problem}" for link in self.wiring.all if link.problem]
-        if refusal := self.wiring.topics.mqtt.refusal:
-            found.append(f"{self.wiring.topics.name}: {refusal}")
+        links = self.links.all
+        found = [f"{x.name}: {text}" for x in links if (text := x.problem or x.trouble)]
         found += self._lost
-        found += [
-            f"{device.id!r}: its setpoint is not yet back at {device.setpoint_c:.1f} °C"
-            for device in self._nudges.stuck(self._clock.now_s())
-        ]
-        missing = self._announcements.missing
-        found += [f"{self._devices[unit].id!r}: {why}" for unit, why in missing.items()]
+        found += [f"{self._id(unit)!r}: {text}" for unit, text in self.unit_problems.items()]
         more = len(found) - MOST_PROBLEMS
         return found[:MOST_PROBLEMS] + [f"and {more} more"] * (more > 0)
 
+    def problem_column(self) -> NDArray[np.object_]:
+        """For the table of units: each one's problem, or None."""
+        column = np.full(self._size, None, dtype=object)
+        for unit, text in self.unit_problems.items():
+            column[unit : unit + 1] = text
+        return column
+
+    def acknowledge(self, unit: int) -> None:
+        """The operator has looked into this unit's problem."""
+        if unit in self._actuators:
+            self._actuators[unit].acknowledge()
+            self.driver.collect(unit)
+
     def take_meter(self) -> float | None:
-        meter_kw, self.meter_kw = self.meter_kw, None
+        meter_kw, self._meter_kw = self._meter_kw, None
         return meter_kw
 
     def freeze(self) -> Readings:
         """What was heard since the last cycle."""
         readings = self._inbox.freeze()
-        self._occupants.see(readings)
+        self.driver.occupants.see(readings)
         return readings
 
     def act(self, controller: Controller, commands: Commands) -> list[Commands]:
-        """Send these and tend the actuators. Returns the further commands that this took."""
-        self._controller, now_s = controller, controller.snapshot.now_s
+        """Sends these and steps the actuators. Returns the further commands that this took."""
         if self._config.control.observe_only:
             return []
-        echo_s = 2 * controller.estimator.in_flight.delivery.delay_s + 3
-        if self._closing:
-            echo_s = min(echo_s, self._config.devices.release_real_s * self._clock.speed / 4)
-        self._sender.echo_s = echo_s
-        self._send(controller, commands)
-        further = None
-        if self._devices:
-            self._nudges.step(controller)
-            if further := self._relays.step(controller, self._occupants.sitting_out(now_s)):
-                self._send(controller, further)
-            self._freshness.poll(now_s, self._config.control.stale_s)
-        self._follow_up(controller)
-        self.wiring.topics.send_polls(self._clock.now_s())
-        return [further] if further else []
+        further, now_s = self.driver.act(controller, commands), self._clock.now_s()
+        self.driver.standing.refresh(now_s)
+        self.driver.standing.update_abilities(controller.snapshot)
+        self._poll(now_s)
+        return further
+
+    def act_unwatched(self) -> None:
+        """Takes the place of a whole cycle when the controller has failed. It only restores."""
+        if not self._config.control.observe_only:
+            self.driver.act_unwatched()
+            self._poll(self._clock.now_s())
+
+    def log_unfinished(self) -> None:
+        for actuator in self._actuators.values():
+            if text := actuator.unfinished(self._clock.now_s()):
+                log.error("%r: %s; the next start sees to it", actuator.device.id, text)
 
     async def run(self) -> None:
         """Until cancelled."""
-        await self.wiring.run()
+        await self.links.run()
 
-    async def release(self, cycle: Callable[[], None]) -> None:
-        """Put every setpoint and relay back. `cycle` runs one step and `act`, with no dispatch."""
-        self._closing = self._nudges.closing = self._relays.closing = True
-        speed, config = self._clock.speed, self._config
-        end_s = real_s() + config.devices.release_real_s
-        while not config.control.observe_only:
-            cycle()
-            left_s, controller = end_s - real_s(), self._controller
-            relays = self._relays.outstanding(controller, left_s * speed) if controller else []
-            if left_s <= 0 or not (relays or self._nudges.outstanding()):
-                break
-            await asyncio.sleep(min(config.control.period_s / speed, 0.1))
-        for device in self._nudges.outstanding():
-            log.error(
-                "%r: its setpoint may not be back at %.1f °C; the next start sees to it",
-                *(device.id, device.setpoint_c),
-            )
+    def _poll(self, now_s: float) -> None:
+        if self._devices:
+            self._freshness.poll(now_s, self._config.control.stale_s)
+        self.links.flush()
 
-    def _send(self, controller: Controller, commands: Commands) -> None:
-        now_s, delay_s = controller.snapshot.now_s, controller.estimator.in_flight.delivery.delay_s
-        columns = (column.tolist() for column in (commands.unit, commands.on, commands.copies))
-        for unit, on, copies in zip(*columns, strict=True):
-            device = self._devices.get(unit)
-            method = device.profile.actuate.method if device else "switch"
-            if method == "switch":
-                repeatable = bool(self.units.repeatable[unit])
-                write = Write(
-                    "start" if on else "stop", now_s + commands.ttl_s, 0, copies, repeatable
-                )
-                self._sender.write(unit, write)
-            elif device and method == "setpoint":
-                self._nudges.command(device, on, copies, controller)
-            elif device:
-                self._relays.command(device, on, copies, now_s)
-            if device and controller.estimator.in_flight.tries[unit] == 1:
-                device.commanded_s = now_s
-            if self.units.polled[unit] and len(self._asked_s):
-                # A delay that is only known from our own reads would creep up if they came late.
-                wait_s = delay_s + 0.4 if self._dated[unit] else max(0.75 * delay_s, 1.0)
-                self._asked_s[unit] = self._clock.now_s() + wait_s
-                self.wiring.ask(unit, self._asked_s[unit])
+    def _id(self, unit: int) -> str:
+        return self._devices[unit].id if unit in self._devices else self.units.ids[unit]
 
-    def _follow_up(self, controller: Controller) -> None:
-        """Read a commanded unit again until its switch shows, less and less often."""
-        in_flight, now_s = controller.estimator.in_flight, controller.snapshot.now_s
-        for unit in self._askable[in_flight.tries[self._askable] > 0].tolist():
-            waited_s = now_s - in_flight.first_s[unit]
-            if not self.units.polled[unit] and waited_s < self._sender.echo_s:
-                continue
-            if now_s >= self._asked_s[unit]:
-                pause_s = max(waited_s / 3, 1.0 if self.units.polled[unit] else self._sender.echo_s)
-                self._asked_s[unit] = now_s + pause_s
-                self.wiring.ask(unit, now_s + self.units.polled[unit] * pause_s)
+    def _reprofile(self, unit: int, profile: Profile) -> None:
+        self._devices[unit].profile = profile
+        self.driver.standing.changed.add(unit)
 
     def _hear(self, unit: int, at_s: float, said: Said, retained: bool) -> None:
         if unit in self._devices:
-            device, relay = self._devices[unit], "relay" in said and not retained
-            self._freshness.sift(device, at_s, said, retained)
-            if relay:
-                self._relays.see(device, at_s)
-            if "setpoint_c" in said:
-                said["setpoint_c"] = self._nudges.see(device, at_s, said["setpoint_c"], retained)
+            device, actuator = self._devices[unit], self._actuators[unit]
+            mode, busy, first = device.mode, actuator.busy, device.running != device.running
+            self._freshness.sift(device, at_s, said, retained, keep_all=busy)
+            if abs(device.mode - mode) > 0:
+                actuator.changed_by_hand = "mode"
+            # Most messages are only samples, which an idle actuator has no use for.
+            if busy or first or not said.keys() <= _SAMPLES:
+                self.driver.hear(unit, at_s, said, retained)
+                for name in said.keys() - _FOR_ESTIMATOR:
+                    del said[name]
         elif retained:
             keep_settings(said)
         if unit >= self._size:
-            self.meter_kw = said.get("meter_kw", self.meter_kw)
+            self._meter_kw = said.get("meter_kw", self._meter_kw)
         elif said:
             self._inbox.put(unit, at_s, said)

@@ -1,8 +1,8 @@
 """The feeder or site meter, as a device with one value."""
 
 from gateway.config.devices import MeterConfig
-from gateway.devices.address import ModbusAddress
 from gateway.devices.profiles.schema import Profile
+from gateway.devices.transports.modbus.address import ModbusAddress
 from gateway.errors import InputError
 
 

@@ -29,13 +29,20 @@ class Note(BaseModel):
                 log.error("the %s note of %r cannot be read: %.300r", cls.kind, unit_id, value)
 
 
-class SetpointNote(Note):
-    """A setpoint that may have been moved."""
+class DeviceNote(Note):
+    """It belongs to an address, whatever the roster now calls that."""
+
+    address: str
+    profile: str = ""  # The first release left it out of a relay's note.
+
+    owed: ClassVar[bool] = True  # It tells of something to put back, even in a former unit.
+
+
+class SetpointNote(DeviceNote):
+    """A setpoint that may have been moved, and the settings beside it as they were found."""
 
     kind = "setpoint"
 
-    profile: str
-    address: str
     original_c: float
     ours_c: list[float]
     fahrenheit: bool
@@ -45,17 +52,50 @@ class SetpointNote(Note):
     ts: float | None = None
     min_on_s: float
     min_off_s: float
+    vouched: bool = True  # The guard's forecast was made for `original_c`.
+    heat_c: float | None = None
+    preset: float | None = None
+    scheduled: bool | None = None
+    resumes: bool = False  # Its schedule is to be resumed.
 
 
-class RelayNote(Note):
-    """A relay that its timer holds away from its fail-safe state."""
+class RelayNote(DeviceNote):
+    """A relay that may be away from its fail-safe state."""
 
     kind = "relay"
 
-    address: str
     began_s: float
-    armed_s: float  # the last time that the timer is known to have been started
-    sent_s: float  # and the last that it may have been
+    armed_s: float  # the earliest start of a timer that may still be running
+    sent_s: float  # and the latest
+    min_s: float | None = None  # the minimum time of the run or rest that it began
+
+
+class TimerNote(DeviceNote):
+    """The settings of a relay's timer, as they were found."""
+
+    kind = "timer"
+
+    found: dict[str, float]
+
+
+class TraitsNote(DeviceNote):
+    """Where a device has turned out to differ from its profile."""
+
+    kind = "traits"
+    owed = False
+
+    step: str | None = None
+    finer_than: list[str] = []  # grids that it has shown a value off
+    min_c: float | None = None
+    max_c: float | None = None
+    gap_c: float | None = None
+    delay_s: float | None = None
+    rounds_back: bool = False  # It cannot be given back a value that is off its grid.
+    forgets: bool = False
+    holds: bool = False
+    suspected: str | None = None  # a grid or a limit that has been seen only once
+    doubt: str | None = None
+    doubt_ts: float = 0.0
 
 
 class BudgetNote(Note):
@@ -76,3 +116,11 @@ class OccupantNote(Note):
     left_s: float
     at_s: float
     ts: float
+
+
+class RoutineNote(Note):
+    """Recent changes of a setpoint, each as its Unix time and its new value."""
+
+    kind = "routine"
+
+    changes: list[tuple[float, float]]

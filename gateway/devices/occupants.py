@@ -6,28 +6,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from gateway.control.readings import Readings
-from gateway.devices.budgets import elapsed_s
-from gateway.devices.notes import OccupantNote
+from gateway.devices.actuators.interface import SAME_C
+from gateway.devices.budgets import DAY_S, elapsed_s
+from gateway.devices.notes import OccupantNote, RoutineNote
 from gateway.journal import Journal
 from gateway.model.arrays import Bools
 from gateway.net.clock import Clock
 
-SAME_C = 0.03
+ROUTINE_S = 600.0  # A schedule repeats a change within this of the same time of day.
+ROUTINE_CHANGES = 16
 
 log = logging.getLogger(__name__)
 
 
 class Occupants:
-    """It is only ever shown the occupant's setpoint, so any change in that is the occupant's."""
+    """It watches the readings of the `plain` units. Of the others, their actuators tell it."""
 
-    def __init__(self, ids: Sequence[str], hold_s: float, clock: Clock, journal: Journal) -> None:
-        self._ids, self._hold_s, self._clock, self._journal = ids, hold_s, clock, journal
+    def __init__(
+        self, ids: Sequence[str], plain: Bools, sit_out_s: float, clock: Clock, journal: Journal
+    ) -> None:
+        self._ids, self._sit_out_s, self._clock, self._journal = ids, sit_out_s, clock, journal
+        self._plain, self._routines = plain, dict(RoutineNote.recall(journal))
         self._setpoint_c, self._cooling = np.full((2, len(ids)), np.nan)
         self._until_s: dict[int, float] = {}
         if notes := dict(OccupantNote.recall(journal)):
             for unit, name in enumerate(ids):
                 if note := notes.pop(name, None):
-                    left_s = min(note.left_s, hold_s) - elapsed_s(clock, note.at_s, note.ts)
+                    left_s = min(note.left_s, sit_out_s) - elapsed_s(clock, note.at_s, note.ts)
                     self._until_s[unit] = clock.now_s() + left_s
             for name, note in notes.items():
                 if elapsed_s(clock, note.at_s, note.ts) > note.left_s:
@@ -40,23 +45,21 @@ class Occupants:
             ("mode", self._cooling, readings.cooling),
         ):
             before = known[unit]
-            for changed in unit[np.abs(values - before) > SAME_C]:
-                self.touched(int(changed), what)
+            for row in np.flatnonzero(np.abs(values - before) > SAME_C).tolist():
+                if self._plain[unit[row]]:
+                    self.touched(int(unit[row]), what, float(values[row]))
             known[unit] = np.where(np.isnan(values), before, values)
 
-    def expect(self, unit: int, setpoint_c: float) -> None:
-        """The setpoint that an earlier run knew."""
-        if unit < len(self._ids):
-            self._setpoint_c[unit] = setpoint_c
-
-    def touched(self, unit: int, what: str) -> None:
+    def touched(self, unit: int, what: str, value: float) -> None:
+        if what == "setpoint" and self._is_routine(unit, value):
+            return
         now_s = self._clock.now_s()
         if unit not in self._until_s:
             log.info("%r: its %s was changed by hand, so it sits out", self._ids[unit], what)
-        elif self._until_s[unit] > now_s + 0.99 * self._hold_s:
+        elif self._until_s[unit] > now_s + 0.99 * self._sit_out_s:
             return  # a dial that is being turned need not reach the disk at every click
-        self._until_s[unit] = now_s + self._hold_s
-        note = OccupantNote(left_s=self._hold_s, at_s=now_s, ts=self._clock.unix())
+        self._until_s[unit] = now_s + self._sit_out_s
+        note = OccupantNote(left_s=self._sit_out_s, at_s=now_s, ts=self._clock.unix())
         self._journal.remember(note.kind, self._ids[unit], note.model_dump())
 
     def sitting_out(self, now_s: float) -> Bools:
@@ -66,3 +69,13 @@ class Occupants:
         out = np.zeros(len(self._ids), dtype=bool)
         out[list(self._until_s)] = True
         return out
+
+    def _is_routine(self, unit: int, setpoint_c: float) -> bool:
+        """Whether it made the same change at the same time on an earlier day, as schedules do."""
+        name, unix, speed = self._ids[unit], self._clock.unix(), self._clock.speed
+        changes = self._routines[name].changes if name in self._routines else []
+        note = RoutineNote(changes=[*changes[1 - ROUTINE_CHANGES :], (unix, setpoint_c)])
+        self._routines[name] = note
+        self._journal.remember(note.kind, name, note.model_dump())
+        ages_s = ((unix - ts) * speed + ROUTINE_S for ts, c in changes if abs(c - setpoint_c) < 0.1)
+        return any(age_s > DAY_S and age_s % DAY_S < 2 * ROUTINE_S for age_s in ages_s)

@@ -4,7 +4,7 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
 
@@ -65,6 +65,19 @@ class Roster:
     allow_hold: Bools  # nudge it even though its schedule cannot be resumed
     warnings: tuple[str, ...] = ()
     hazards: tuple[str, ...] = ()  # those of the warnings that are about a compressor's protection
+
+    def only(self, row: int) -> "Roster":
+        """The roster of one of its units."""
+        one = slice(row, row + 1)
+        return replace(
+            self,
+            units=Units(*(column[one] for column in vars(self.units).values())),
+            profiles=self.profiles[one],
+            addresses=self.addresses[one],
+            rows=self.rows[one],
+            opt_out=self.opt_out[one],
+            allow_hold=self.allow_hold[one],
+        )
 
 
 def read_roster(

@@ -25,9 +25,14 @@ log = logging.getLogger(__name__)
 
 
 class Journal:
-    """Only opening and closing wait for the disk. One process at a time can hold a folder."""
+    """Only opening and closing wait for the disk. One process at a time can hold a folder.
 
-    def __init__(self, folder: Path) -> None:
+    In virtual time it is not `threaded`: nothing is written until `writer.drain` is called, and
+    that makes the callbacks too.
+    """
+
+    def __init__(self, folder: Path, *, threaded: bool = True) -> None:
+        self._threaded = threaded
         self._lock = _lock(folder)
         self.path = folder / schema.FILE
         self._notes = Notes()
@@ -40,7 +45,8 @@ class Journal:
         self._unread = not self._store.loaded  # for good, since callers recall as they start
         self._arrays = self._store.arrays  # not any that are read later, without their clock
         self._notes.decode()
-        self.writer.start()
+        if threaded:
+            self.writer.start()
         if self.cautious:
             log.error("%s", self.problems[0])
 
@@ -100,6 +106,8 @@ class Journal:
         """Wait for what has been submitted. Returns whether it is durable."""
         stored: asyncio.Queue[bool] = asyncio.Queue()
         self.writer.submit(lambda _: None, _on_loop(stored.put_nowait))
+        if not self._threaded:
+            self.writer.drain()
         return await stored.get()
 
     def forget(self, kind: str, unit: str) -> None:
@@ -158,7 +166,7 @@ class Journal:
             if is_veto(key):
                 self._store.mark_vetoes()
 
-        self.writer.submit(write, _on_loop(then))
+        self.writer.submit(write, then if then and not self._threaded else _on_loop(then))
 
     def _fail(self, error: Exception, set_aside: Path | None, _: sqlite3.Connection) -> None:
         """Give the writer the damage that a reader met, unless that file is already replaced."""

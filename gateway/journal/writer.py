@@ -14,6 +14,7 @@ from gateway.journal.store import Store
 
 Write = Callable[[sqlite3.Connection], object]
 Done = Callable[[bool], None]
+Job = tuple[Write, Done | None]
 
 BACKLOG = 5000  # writes; history beyond it is dropped, and counted
 GATHER_S = 0.05
@@ -32,18 +33,20 @@ class Writer:
         self.dropped = 0  # writes that nobody waited for, and that will not be made again
         self.dropped_s = -math.inf  # when the last was, on the monotonic clock
         self.connection: sqlite3.Connection | None = None
-        self._queue: queue.SimpleQueue[tuple[Write, Done | None] | None] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._urgent = threading.Event()
-        self._retry_s = 0.0
+        self._retry_s, self._threaded = 0.0, False
         self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
         self._open()
 
     def start(self) -> None:
+        """Without this there is no thread: the owner calls `drain`, and no commit is synced."""
+        self._threaded = True
         self._thread.start()
 
     @property
     def alive(self) -> bool:
-        return self._thread.is_alive()
+        return self._thread.is_alive() or not self._threaded
 
     def submit(self, write: Write, done: Done | None = None) -> None:
         """With `done`, the write is synced to the disk, and `done` is told whether it was."""
@@ -54,27 +57,42 @@ class Writer:
         if done:
             self._urgent.set()
 
+    def drain(self) -> None:
+        """Commits what has been submitted, and whatever the callbacks submit in turn."""
+        while jobs := self._waiting():
+            self._commit_batch(jobs)
+
     def close(self) -> None:
-        self._queue.put(None)
-        self._urgent.set()
-        self._thread.join(5)
+        """Without a thread, what has not been drained is lost, as it would be in a crash."""
+        if self._threaded:
+            self._queue.put(None)
+            self._urgent.set()
+            self._thread.join(5)
+        elif self.connection:
+            self.connection.close()
 
     def _work(self) -> None:
-        closed = False
-        while not closed:
+        jobs: list[Job | None] = []
+        while None not in jobs:
             jobs = [self._queue.get()]
             self._urgent.wait(GATHER_S)
             self._urgent.clear()
-            jobs += [self._queue.get() for _ in range(self._queue.qsize())]
-            closed, batch = None in jobs, [job for job in jobs if job]
-            waiting = [done for _, done in batch if done]
-            stored = self._commit([write for write, _ in batch], sync=bool(waiting))
-            if not stored and len(batch) > len(waiting):
-                self._drop(len(batch) - len(waiting))
-            for done in waiting:
-                done(stored)
+            jobs += self._waiting()
+            self._commit_batch(jobs)
         if self.connection:
             self.connection.close()
+
+    def _waiting(self) -> list[Job | None]:
+        return [self._queue.get() for _ in range(self._queue.qsize())]
+
+    def _commit_batch(self, jobs: list[Job | None]) -> None:
+        batch = [job for job in jobs if job]
+        waiting = [done for _, done in batch if done]
+        stored = self._commit([write for write, _ in batch], sync=bool(waiting))
+        if not stored and len(batch) > len(waiting):
+            self._drop(len(batch) - len(waiting))
+        for done in waiting:
+            done(stored)
 
     def _drop(self, writes: int) -> None:
         if time.monotonic() - self.dropped_s > DROPS_SHOW_S:
@@ -88,7 +106,8 @@ class Writer:
         try:
             if not (connection := self.connection or self._open()):
                 return False
-            connection.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+            level = ("FULL" if sync else "NORMAL") if self._threaded else "OFF"
+            connection.execute(f"PRAGMA synchronous = {level}")
             with connection:
                 for write in [*writes, self._mend] if self.problem else writes:
                     write(connection)

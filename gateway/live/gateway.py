@@ -14,13 +14,15 @@ from gateway.control import memory
 from gateway.control.cycle import Controller
 from gateway.control.dispatch.request import Dispatch
 from gateway.control.dispatch.view import Chooser
+from gateway.control.safety.guard import Commands
 from gateway.devices.layer import Devices
+from gateway.devices.transports.routing import Substitutes
 from gateway.files.roster import Roster
 from gateway.journal import Journal
 from gateway.live import checkpoints, systemd
 from gateway.live.history import History
 from gateway.live.pace import Pace
-from gateway.net.clock import real_s
+from gateway.net.clock import Clock, real_s
 from gateway.net.rejects import Rejects
 from gateway.net.stalls import Stalls
 from gateway.upstream.messages import Health, Status
@@ -35,7 +37,11 @@ log = logging.getLogger(__name__)
 
 
 class Gateway:
-    """Joins the devices, the controller and the journal. Everything runs on the event loop."""
+    """Joins the devices, the controller and the journal. Everything runs on one thread.
+
+    This is the only place where they are wired. It does no I/O by itself: the service runs its
+    links, and a simulation gives it a `clock` and `substitutes` for the transports instead.
+    """
 
     def __init__(
         self,
@@ -44,15 +50,19 @@ class Gateway:
         broker: MqttConfig,
         journal: Journal,
         chooser: Chooser | None = None,
+        *,
+        clock: Clock | None = None,
+        substitutes: Substitutes | None = None,
     ) -> None:
         self.config, self.name, self.journal = config, config.name, journal
-        self.clock = checkpoints.resumed_clock(journal, config.clock.speed)
+        self.clock = clock or checkpoints.resumed_clock(journal, config.clock.speed)
         self.rejects = Rejects()
         self.addresses = {"mqtt": broker.url[0]}
         self.pace = Pace(config.control.period_s / config.clock.speed)
-        self.stalls = Stalls()
-        self.uplink = Uplink(self, config.upstream or broker)
-        self.listeners: list[Callable[[Status], None]] = [self.uplink.publish]
+        self.stalls = Stalls(watches=clock is None)
+        self.uplink: Uplink | None = None
+        self.listeners: list[Callable[[Status], None]] = []
+        self._substitutes = substitutes
         self.roster_problem: str | None = None
         self._broker, self._chooser = broker, chooser
         self._dispatch: Dispatch | None = None
@@ -63,6 +73,7 @@ class Gateway:
         ambient_c = self._saved_ambient_c(AMBIENT_KEEPS_S)
         self._take_on(roster, config.ambient_c if ambient_c is None else ambient_c)
         checkpoints.restore(journal, self.controller, self.index, roster.addresses, now_s)
+        self.controller.assume_switched(np.array(self.devices.maybe_switched, np.intp), now_s)
         self.controller.suspend(journal.cautious or "suspended" in journal.recall("gateway"))
         self.status = self._status()
 
@@ -88,6 +99,7 @@ class Gateway:
                 "id": np.array(self.ids, dtype=object),
                 "profile": np.array(self.roster.profiles, dtype=object),
                 "opted_out": self._opted_out.copy(),
+                "problem": self.devices.problem_column(),
             }
         return self._table
 
@@ -108,6 +120,8 @@ class Gateway:
         """A unit that the roster opts out stays out."""
         row = self.index[unit_id]
         self._opted_out[row] = out or self.roster.opt_out[row]
+        if not out:
+            self.devices.acknowledge(row)
         log.info("the operator opted %r %s", unit_id, "out" if out else "in")
         return await self._decide("opt_out", unit_id, out)
 
@@ -123,23 +137,42 @@ class Gateway:
         """The caller stops the old `devices` before this, and runs the new ones after."""
         old, was = self.controller, self.roster
         self.history.end_span()
+        self.devices.driver.retire()
         self._take_on(roster, old.estimator.ambient_c)
         rows = checkpoints.rows_in(self.index, roster.addresses, was.units.ids, was.addresses)
         memory.carry_over(old, self.controller, rows)
         self.cycle()
         self.checkpoints.save_all()
+        self.describe()
+
+    def describe(self) -> None:
+        """Notes what `report` and `probe` need to know of the gateway that holds the journal."""
+        self.journal.remember("gateway", "broker", self._broker.url[0])
+        self.journal.remember("gateway", "name", self.name)
+        self.journal.remember("gateway", "roster", self.ids)
 
     def cycle(self) -> None:
+        commands = self.observe()
+        self.history.note_cycle([commands, *self.devices.act(self.controller, commands)])
+        self._cycled.set()
+
+    def observe(self) -> Commands:
+        """The part of a cycle that sends nothing."""
         controller, devices, now_s = self.controller, self.devices, self.clock.now_s()
         late_real_s = max(devices.behind_s, self.stalls.waited_s())
         controller.overloaded = late_real_s > min(BEHIND_S / self.clock.speed, BEHIND_REAL_S)
+        readings = devices.freeze()
         controller.exclusions = {"opted_out": self._opted_out, **devices.exclusions}
-        commands = controller.step(devices.freeze(), now_s)
-        self.history.note_cycle([commands, *devices.act(controller, commands)])
+        commands = controller.step(readings, now_s)
         if self.config.meter and (meter_kw := devices.take_meter()) is not None:
             controller.see_meter(now_s, meter_kw, self.config.meter.covers == "fleet")
         self._table = None
-        self._cycled.set()
+        return commands
+
+    def catch_up(self) -> None:
+        """Does at once what `tend` spreads between cycles."""
+        while self.controller.estimator.tend(self.controller.snapshot.now_s):
+            pass
 
     async def tend(self) -> None:
         """Until cancelled: between cycles, bring the filters up to date a block at a time."""
@@ -180,7 +213,9 @@ class Gateway:
         config, clock, journal = self.config, self.clock, self.journal
         self.roster = roster
         self.index = {name: row for row, name in enumerate(roster.units.ids)}
-        self.devices = Devices(config, roster, self._broker, clock, journal, self.rejects)
+        self.devices = Devices(
+            config, roster, self._broker, clock, journal, self.rejects, self._substitutes
+        )
         self.controller: Controller = Controller(
             self.devices.units,
             config.control,
@@ -193,9 +228,6 @@ class Gateway:
         )
         self.history = History(journal, clock, self.controller, config.journal)
         self.checkpoints = checkpoints.Checkpoints(journal, clock, self.controller, roster)
-        journal.remember("gateway", "broker", self._broker.url[0])
-        journal.remember("gateway", "name", self.name)
-        journal.remember("gateway", "roster", roster.units.ids)
         self._opted_out = roster.opt_out.copy()
         self._opted_out[[self.index[i] for i in journal.recall("opt_out") if i in self.index]] = (
             True
@@ -216,11 +248,12 @@ class Gateway:
         return await self.journal.flush()
 
     def _status(self) -> Status:
-        devices, refusal = self.devices, self.uplink.mqtt.refusal
+        devices, uplink = self.devices, self.uplink
+        refusal = uplink.mqtt.refusal if uplink else None
         upstream = refusal and f"upstream: {refusal}"
         problems = (*self.journal.problems, self.roster_problem, upstream, *devices.problems)
         health = Health(
-            links={"upstream": self.uplink.mqtt.up.is_set(), **devices.links},
+            links={"upstream": bool(uplink and uplink.mqtt.up.is_set()), **devices.links_up},
             messages=devices.messages,
             rejected=dict(self.rejects.counts),
             cycle_ms=round(1000 * self.pace.spent_s, 3),

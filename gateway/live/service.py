@@ -12,14 +12,16 @@ from pathlib import Path
 from gateway.config import Config, read_config
 from gateway.config.http import ModbusServerConfig
 from gateway.control.dispatch.view import Chooser
-from gateway.devices.layer import check_row
+from gateway.devices.inventory import check_row
 from gateway.errors import InputError
 from gateway.files.roster import Roster, read_roster
 from gateway.journal import Journal
 from gateway.live import systemd
 from gateway.live.gateway import Gateway
+from gateway.live.shutdown import Shutdown
 from gateway.live.tasks import Tasks
 from gateway.net.broker import embedded_broker
+from gateway.upstream.mqtt import Uplink
 
 log = logging.getLogger(__name__)
 
@@ -46,12 +48,15 @@ async def serve(
         if (broker := config.mqtt) is None:
             broker = await stack.enter_async_context(embedded_broker(config.broker))
         gateway, tasks = Gateway(config, roster, broker, journal, chooser), Tasks(stop)
+        uplink = gateway.uplink = Uplink(gateway, config.upstream or broker)
+        gateway.listeners.append(uplink.publish)
+        gateway.describe()
         stack.push_async_callback(tasks.cancel)
         tasks.start("stalls", gateway.stalls.run())
         tasks.start("devices", gateway.devices.run())
-        tasks.start("upstream", gateway.uplink.mqtt.run())
+        tasks.start("upstream", uplink.mqtt.run())
         tasks.start("cycle", gateway.pace.run(gateway.cycle, gateway.report))
-        tasks.start("history", gateway.uplink.replay())
+        tasks.start("history", uplink.replay())
         tasks.start("filters", gateway.tend())
         tasks.start("survey", gateway.survey())
         tasks.start("reload", _reload(gateway, tasks, reload))
@@ -109,13 +114,16 @@ async def _reload(gateway: Gateway, tasks: Tasks, asked: asyncio.Event) -> None:
 
 async def _shut_down(gateway: Gateway, tasks: Tasks) -> None:
     """Put back whatever was moved while the links are still up, then save."""
-    log.info("releasing the fleet")
-    await tasks.cancel("cycle", "reload")
-    gateway.controller.suspend(True)
+    log.info("putting every device back")
+    await tasks.cancel("cycle", "reload", "filters", "survey")
     if not tasks.running("devices"):
         tasks.start("devices", gateway.devices.run())
     try:
-        await gateway.devices.release(gateway.cycle)
+        shutdown = Shutdown(gateway)
+        while shutdown.step():  # noqa: ASYNC110 - each step is a cycle
+            await asyncio.sleep(min(gateway.pace.period_s, 0.1))
+        if shutdown.failure:
+            raise shutdown.failure
         gateway.report()
         gateway.history.end_span()
         gateway.checkpoints.save_all()

@@ -11,9 +11,10 @@ DRAIN_S = 0.1  # in which what has piled up is read
 
 
 class Stalls:
-    """Times are real seconds, except where a clock is given."""
+    """Times are real seconds, except where a clock is given. Virtual time has no stalls."""
 
-    def __init__(self) -> None:
+    def __init__(self, watches: bool = True) -> None:
+        self._watches = watches
         self._ticked_s = self._began_s = self._drained_s = real_s()
 
     def waited_s(self) -> float:
@@ -36,7 +37,7 @@ class Stalls:
 
     def _tick(self) -> None:
         now_s = real_s()
-        if now_s - self._ticked_s > STALL_S:
+        if self._watches and now_s - self._ticked_s > STALL_S:
             if self._ticked_s >= self._drained_s:  # else the last stall's input is not all read
                 self._began_s = self._ticked_s
             self._drained_s = now_s + DRAIN_S

@@ -55,7 +55,7 @@ def test_a_broken_profile_is_found_even_if_no_row_uses_it(cli, tmp_path):
 def test_units_that_disagree_on_a_ports_settings_are_refused(cli, tmp_path):
     result = cli("check", write_site(tmp_path, [bus(2)[0], bus(3, settings="&baud=19200")[1]]))
     assert result.code == 2
-    assert "row 3: the units on modbus-rtu:///dev/null disagree on baud" in result.err
+    assert "row 3: the units on modbus-rtu:///dev/null disagree on its settings, baud" in result.err
 
 
 def test_strict_fails_on_the_readers_warnings(cli, tmp_path):

@@ -2,8 +2,8 @@ import json
 import re
 from contextlib import closing
 
-from gateway.commissioning.capture import redacted
 from gateway.devices.profiles.catalog import Catalog
+from gateway.devices.transports.mqtt.redaction import redacted
 from gateway.journal import Journal
 from tests.devices.bench import write_site
 

@@ -1,32 +1,20 @@
-"""The device side and a controller in virtual time, with the test standing in for the broker."""
+"""The whole gateway in virtual time, with the test standing in for the broker and the buses."""
 
-import asyncio
 import json
+from functools import partial
 
 import numpy as np
 
 from gateway.config import read_config
 from gateway.config.mqtt import MqttConfig
-from gateway.control.cycle import Controller
-from gateway.devices.layer import Devices, check_row
+from gateway.devices.inventory import check_row
 from gateway.files.roster import read_roster, write_roster
 from gateway.journal import Journal
-from gateway.net.clock import Clock
-from gateway.net.rejects import Rejects
+from gateway.live.gateway import Gateway
+from gateway.live.shutdown import Shutdown
+from gateway.testbed.sim.wires import VirtualClock, VirtualModbus, VirtualMqtt
 
 ROW = {"setpoint_c": 23.0, "half_band_c": 0.5, "min_on_s": 180, "min_off_s": 300}
-
-
-class HandClock(Clock):
-    def __init__(self, time_s):
-        super().__init__()
-        self.time_s = time_s
-
-    def now_s(self):
-        return self.time_s
-
-    def unix(self, in_s=0.0):
-        return 1.79e9 + self.time_s + in_s
 
 
 def write_site(folder, rows, toml=""):
@@ -43,15 +31,21 @@ class Bench:
         self.folder, self.toml = folder, toml
         self.config = read_config(write_site(folder, rows, toml))
         roster = read_roster(self.config.fleet, check=check_row(self.config))
-        self.clock, self.rejects = HandClock(time_s), Rejects()
-        self.journal = Journal(self.config.state_dir)
+        self.clock, self.sent, self.voices = VirtualClock(time_s), [], []
+        self.journal = Journal(self.config.state_dir, threaded=False)
+        self.publish = lambda topic, payload: self.sent.append((topic, payload))
+        self.exchange = lambda _address, _request: None
+        substitutes = {
+            "mqtt": partial(VirtualMqtt, lambda *message: self.publish(*message)),
+            "modbus": partial(VirtualModbus, lambda *request: self.exchange(*request)),
+        }
         broker = MqttConfig(url="mqtt://127.0.0.1:1")
-        self.devices = Devices(self.config, roster, broker, self.clock, self.journal, self.rejects)
-        self.controller = Controller(self.devices.units, self.config.control, time_s, 32.0)
-        self.sent, self.voices = [], []
-        self.mqtt = self.devices.wiring.topics.mqtt
-        self.mqtt.up.set()
-        self.mqtt.publish = lambda topic, payload: self.sent.append((topic, payload))
+        self.gateway = Gateway(
+            self.config, roster, broker, self.journal, clock=self.clock, substitutes=substitutes
+        )
+        self.devices, self.controller = self.gateway.devices, self.gateway.controller
+        self.rejects = self.gateway.rejects
+        self.mqtt = next((link for link in self.devices.links.all if link.name == "mqtt"), None)
 
     @property
     def now_s(self):
@@ -60,7 +54,7 @@ class Bench:
     def say(self, topic, payload, retained=False):
         if not isinstance(payload, bytes):
             payload = (payload if isinstance(payload, str) else json.dumps(payload)).encode()
-        self.devices.wiring.topics.receive(topic, payload, retained)
+        self.mqtt.receive(topic, payload, retained)
 
     def heard(self):
         """What the estimator would be told of the first unit that spoke."""
@@ -70,23 +64,24 @@ class Bench:
         return {name: round(float(v), 4) for name, v in said.items() if not np.isnan(v)}
 
     def step(self, wanted=()):
-        controller = self.controller
-        controller.exclusions = self.devices.exclusions
-        commands = controller.step(self.devices.freeze(), self.now_s)
+        self.controller.probing |= bool(wanted)
+        commands = self.gateway.observe()
         if wanted:
-            commands = controller.guard.permit(np.array(wanted), "test")
-        self.devices.act(controller, commands)
+            commands = self.controller.guard.permit(np.array(wanted), "test")
+        self.devices.act(self.controller, commands)
+        self.gateway.catch_up()
+        self.journal.writer.drain()
         return commands
 
-    async def cycle(self, wanted=()):
-        """One period. `wanted` are units to switch, if the guard lets them."""
+    def pass_period(self):
         self.clock.time_s += 2
         for voice in self.voices:
             voice()
-        if commands := self.step(wanted):
-            await self.journal.flush()
-            await asyncio.sleep(0)
-        return commands
+
+    async def cycle(self, wanted=()):
+        """One period. `wanted` are units to switch, if the guard lets them."""
+        self.pass_period()
+        return self.step(wanted)
 
     async def run(self, span_s):
         for _ in range(int(span_s / 2)):
@@ -100,19 +95,19 @@ class Bench:
         refusals = [name for name, mask in self.controller.guard.refusals.items() if mask[unit]]
         raise AssertionError(f"never allowed: {refusals}, {self.state(unit)}")
 
-    async def release(self):
-        def cycle():
-            self.clock.time_s += 2
-            for voice in self.voices:
-                voice()
-            self.step()
-
-        self.clock.speed = 1000.0
-        await self.devices.release(cycle)
+    async def shut_down(self, speed=100):
+        """`speed` stretches the few real seconds that a shutdown waits."""
+        self.clock.speed = speed
+        shutdown, self.clock.speed = Shutdown(self.gateway), 1.0
+        while shutdown.step():
+            self.journal.writer.drain()
+            self.pass_period()
+        self.journal.writer.drain()
 
     def state(self, unit=0):
         return self.controller.unit_table()["state"][unit]
 
     def crash(self):
-        """Stop with no release."""
+        """Stop with no shutdown."""
+        self.journal.writer.drain()
         self.journal.close()

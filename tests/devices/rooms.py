@@ -1,6 +1,7 @@
 """One scripted room, and three devices to put in it. Each is a bench's voice."""
 
 import json
+import struct
 from itertools import pairwise
 
 
@@ -87,7 +88,7 @@ class ZWave(Room):
 
     def __init__(self, bench, setpoint_f=73, digits=None):
         super().__init__(bench, temp_c=22.9, setpoint_c=(setpoint_f - 32) / 1.8)
-        self.setpoint_f, self.digits = setpoint_f, digits
+        self.setpoint_f, self.digits, self.mode = setpoint_f, digits, 2
 
     def take(self, topic, payload):
         asked = json.loads(payload)
@@ -97,8 +98,11 @@ class ZWave(Room):
         suffix, value = {
             49: ("49/0/Air_temperature", round(self.temp_c * 1.8 + 32, 1)),
             66: ("66/0/state", 2 * self.running),
+            64: ("64/0/mode", self.mode),
             67: ("67/0/setpoint/2", self.setpoint_f),
         }[asked["args"][0]["commandClass"] if "args" in asked else 67]
+        if "args" in asked and asked["args"][0].get("propertyKey") == 1:
+            suffix, value = "67/0/setpoint/1", 60
         self.bench.say(f"{self.NODE}/{suffix}", {"time": 1, "value": value})
 
     def report(self):
@@ -106,32 +110,30 @@ class ZWave(Room):
 
 
 class Polled(Room):
-    """It stands in for a Modbus bus, and is read every 10 s and when asked."""
+    """An Intesis interface, as far as its profile reads it."""
 
     ADDRESS = "modbus-tcp://127.0.0.1:1?unit=1"
 
     def __init__(self, bench):
+        self.answers, self.registers = True, {}
         super().__init__(bench)
-        self.bus, self.answers, self.asked = bench.devices.wiring.all[-1], True, False
-        self.bus.problem, self.bus.write, self.bus.ask = None, self.write, self.ask
 
-    def __call__(self):
-        super().__call__()
-        if self.asked:
-            self.report()
+    def join(self, bench):
+        super().join(bench)
+        bench.exchange = self.exchange
 
-    def ask(self, _unit, _at_s):
-        self.asked = True
-
-    def write(self, _unit, write):
-        self.arrives(write.value)
-        self.setpoint_c = write.value
+    def exchange(self, _address, request):
+        function, first, word = struct.unpack(">BHH", request)
+        if function == 6:
+            self.setpoint_c = word / 10 if self.arrives(word / 10) else self.setpoint_c
+            return request
+        shown = {0: 1, 1: 4, 4: self.setpoint_c * 10, 5: self.temp_c * 10, 53: 3 * self.running}
+        shown |= {61: 5600 * self.running} | self.registers
+        words = [round(shown.get(first + i, 0)) for i in range(word)]
+        return struct.pack(f">BB{word}H", function, 2 * word, *words) if self.answers else None
 
     def report(self):
-        self.asked = False
-        said = {"temp_c": self.temp_c, "running": self.running, "setpoint_c": self.setpoint_c}
-        if self.answers:
-            self.bus._context.hear(0, self.bench.now_s, said, False)
+        pass
 
 
 class Shelly(Room):
@@ -140,7 +142,7 @@ class Shelly(Room):
     def __init__(self, bench, direct=False, **room):
         super().__init__(bench, **room)
         self.direct, self.closed = direct, self.running or not direct
-        self.flip_s, self.probe_c = None, None
+        self.flip_s, self.probe_c, self.shows_timer = None, None, True
 
     def take(self, _topic, payload):
         call = json.loads(payload)
@@ -157,4 +159,6 @@ class Shelly(Room):
     def report(self):
         temp_c = round(self.temp_c, 2) if self.probe_c is None else self.probe_c
         self.bench.say("a/status/temperature:100", {"id": 100, "tC": temp_c})
-        self.bench.say("a/status/switch:0", {"output": self.closed, "apower": 5600 * self.running})
+        status = {"output": self.closed, "apower": 5600 * self.running}
+        timer = {"timer_duration": 360} if self.flip_s and self.shows_timer else {}
+        self.bench.say("a/status/switch:0", status | timer)

@@ -12,10 +12,13 @@ from pymodbus.framer import FramerRTU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from gateway.config import Config
 from gateway.config.devices import DevicesConfig
-from gateway.devices.address import Wire
+from gateway.control.safety.writes import Compressor, screen
+from gateway.devices.actuators.switch import switch_wish
 from gateway.devices.profiles.catalog import Catalog
-from gateway.devices.transports.interface import Context, Write
+from gateway.devices.transports.interface import Context
+from gateway.devices.transports.modbus.address import Wire
 from gateway.devices.transports.modbus.bus import Bus
 from gateway.devices.transports.modbus.line import Line
 from gateway.devices.transports.modbus.registers import RegisterMap
@@ -51,6 +54,11 @@ class Bridge:
                     loop.call_later(self.late_s.get(unit, 0), writer.write, reply)
 
 
+def switch(unit, on, expires_s):
+    commanded = Compressor(not on, 0, 0, commanded_until_s=expires_s)
+    return screen(unit, switch_wish(on, 1), commanded, -1e9, 0)
+
+
 async def until(condition):
     async with asyncio.timeout(20):
         while not condition():  # noqa: ASYNC110
@@ -61,12 +69,18 @@ async def until(condition):
 async def polling(bridge, units=3, spec=NATIVE, port=0):
     server = None if port else await asyncio.start_server(bridge.talk, "127.0.0.1", 0)
     heard, rejects = [], Rejects()
-    config = DevicesConfig(poll_s=2, timeout_real_s=0.1)
-    context = Context(config, Clock(100), rejects, lambda u, _, said, __: heard.append((u, said)))
+    config = Config(name="a", fleet="a", devices=DevicesConfig(poll_s=2, timeout_real_s=0.1))
+    context = Context(
+        config, None, Clock(100), rejects, 9, lambda u, _, said, __: heard.append((u, said))
+    )
     scheme = "modbus-rtu-tcp" if bridge.rtu else "modbus-tcp"
-    bus = Bus(Wire(scheme, "127.0.0.1", port or server.sockets[0].getsockname()[1]), context)
+    bus = Bus(
+        Wire(scheme, "127.0.0.1", port or server.sockets[0].getsockname()[1]),
+        context,
+        lambda *_: None,
+    )
     for unit in range(1, units + 1):
-        bus.add(unit, unit, RegisterMap(spec))
+        bus.add(unit, unit, RegisterMap(spec), False)
     bus.heard, bus.rejected, bus.clock = heard, rejects.counts, context.clock
     task = asyncio.create_task(bus.run())
     try:
@@ -116,8 +130,8 @@ async def test_a_write_goes_before_waiting_reads_and_an_expired_one_never():
     async with polling(bridge, units=20) as bus:
         await until(lambda: bus.received)
         bridge.requests.clear()
-        bus.write(6, Write("stop", bus.clock.now_s() - 1))
-        bus.write(7, Write("stop", bus.clock.now_s() + 1e6))
+        bus.write(switch(6, False, bus.clock.now_s() - 1))
+        bus.write(switch(7, False, bus.clock.now_s() + 1e6))
         await until(lambda: len(bridge.requests) > 10)
     writes = [(i, unit) for i, (_, unit, function) in enumerate(bridge.requests) if function == 6]
     assert writes in ([(0, 7)], [(1, 7)])
@@ -128,7 +142,7 @@ async def test_an_unanswered_write_is_sent_once():
     async with polling(bridge) as bus:
         await until(lambda: bus.received)
         bridge.dead = {2}
-        bus.write(2, Write("start", 1e9))
+        bus.write(switch(2, True, 1e9))
         await until(lambda: (2, {"online": 0}) in bus.heard)
     assert [function for *_, function in bridge.requests].count(6) == 1
 
@@ -161,7 +175,7 @@ async def test_it_reads_and_writes_a_pymodbus_server():
     async with polling(Bridge(), 1, port=server.transport.sockets[0].getsockname()[1]) as bus:
         await until(lambda: bus.heard)
         assert bus.heard[0][1]["temp_c"] == 23.4
-        bus.write(1, Write("stop", 1e9))  # this server keeps both tables in one
+        bus.write(switch(1, False, 1e9))  # this server keeps both tables in one
         await until(lambda: bus.heard[-1][1].get("temp_c") == 0.02)
     await server.shutdown()
 

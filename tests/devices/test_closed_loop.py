@@ -7,58 +7,47 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from firmware_sim.dialects import DIALECTS
 from firmware_sim.wire.world import Quirks
 from gateway.config import read_config
-from gateway.control.cycle import Controller
 from gateway.control.dispatch.request import Dispatch
-from gateway.devices.layer import Devices
-from gateway.devices.profiles.catalog import Catalog
 from gateway.files.roster import read_roster
 from gateway.journal import Journal
-from gateway.net.clock import Clock
-from gateway.net.rejects import Rejects
+from gateway.live.gateway import Gateway
+from gateway.live.shutdown import Shutdown
 from gateway.testbed.rig import Rig, Setup
 
-CATALOG = Catalog()
 LINES = {"intesis": "intesis@rtu", "siemens-rdf302": "siemens-rdf302@rtu-tcp"}
 SPEED, EACH, WATCH_S, SWING_S = 50, 4, 200, 240
 
 
 async def swing(rig, config):
-    """Ask for less and for more in turn, until every profile has obeyed. Then release."""
-    roster, clock, confirmed = read_roster(config.fleet), Clock(SPEED), Counter()
+    """Ask for less and for more in turn, until every profile has obeyed. Then shut down."""
+    roster, confirmed = read_roster(config.fleet), Counter()
     with closing(Journal(config.state_dir)) as journal:
-        devices = Devices(config, roster, rig.mqtt, clock, journal, rejects := Rejects())
-        controller = Controller(devices.units, config.control, 0.0, 32.0, slack_s=10)
-        asked = np.zeros(len(roster.units), dtype=bool)
-
-        def cycle():
-            controller.exclusions = devices.exclusions
-            commands = controller.step(devices.freeze(), clock.now_s())
-            asked[commands.unit] = True
-            devices.act(controller, commands)
-            for kind, unit in controller.estimator.in_flight.outcomes:
-                confirmed.update(
-                    roster.profiles[u] for u in unit if kind == "confirmed" and asked[u]
-                )
-
-        task = asyncio.create_task(devices.run())
-        while len(confirmed) < len(CATALOG.paths) and clock.now_s() < 3000:
+        gateway = Gateway(config, roster, rig.mqtt, journal)
+        controller, clock = gateway.controller, gateway.clock
+        task = asyncio.create_task(gateway.devices.run())
+        while len(confirmed) < len(DIALECTS) and clock.now_s() < 3000:
             if (now_s := clock.now_s()) > WATCH_S:
                 controller.dispatch(Dispatch(target_kw=1e4 * (now_s // SWING_S % 2 == 0)), now_s)
-            cycle()
+            gateway.cycle()
+            gateway.catch_up()
+            for kind, unit in controller.estimator.in_flight.outcomes:
+                confirmed.update(roster.profiles[u] for u in unit if kind == "confirmed")
             await clock.sleep(3)
-        controller.suspend(True)
-        await devices.release(cycle)
+        shutdown = Shutdown(gateway)
+        while shutdown.step():
+            await clock.sleep(3)
         assert not task.done()
         task.cancel()
         await asyncio.gather(task, return_exceptions=True)
-    return confirmed, rejects.counts, controller.unit_table()["state"]
+    return confirmed, gateway.rejects.counts, controller.unit_table()["state"]
 
 
 @pytest.fixture(scope="module")
 def mixed():
-    fleet = {LINES.get(name, name): EACH for name in CATALOG.paths}
+    fleet = {LINES.get(name, name): EACH for name in DIALECTS}
     config = {"devices": {"release_real_s": 20}}
     setup = Setup(
         fleet, "field", SPEED, config=config, quirks=Quirks(announce=True), start_gateway=False
@@ -71,7 +60,7 @@ def mixed():
         yield profiles, rig.log, moved, states, confirmed, rejected
 
 
-@pytest.mark.parametrize("name", CATALOG.paths)
+@pytest.mark.parametrize("name", DIALECTS)
 def test_a_profile_closes_the_loop_in_a_fleet_that_mixes_them_all(mixed, name):
     profiles, log, moved, states, confirmed, rejected = mixed
     own = profiles == name

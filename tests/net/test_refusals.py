@@ -6,7 +6,8 @@ from contextlib import asynccontextmanager
 import pytest
 
 from gateway.config import read_config
-from gateway.devices.layer import Devices, check_row
+from gateway.devices.inventory import check_row
+from gateway.devices.layer import Devices
 from gateway.files.roster import read_roster
 from gateway.journal import Journal
 from gateway.net.broker import embedded_broker
@@ -33,13 +34,13 @@ async def polled(broker, folder, others):
     config = read_config(write_site(folder, rows, ""))
     roster, journal = read_roster(config.fleet, check=check_row(config)), Journal(config.state_dir)
     devices = Devices(config, roster, broker, Clock(), journal, Rejects())
-    topics, task = devices.wiring.topics, asyncio.create_task(devices.run())
+    topics, task = devices.links.all[0], asyncio.create_task(devices.run())
     try:
         async with client(broker, "zigbee2mqtt/+/get") as bridge:
-            await until(lambda: bridge.up.is_set() and devices.links["mqtt"])
+            await until(lambda: bridge.up.is_set() and devices.links_up["mqtt"])
             for unit in 0, 1:
                 topics.ask(unit, 0)
-                topics.send_polls(0)
+                topics.flush()
             await until(lambda: "zigbee2mqtt/z0/get" in dict(bridge.heard))
             yield devices, set(dict(bridge.heard))
     finally:

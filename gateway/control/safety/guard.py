@@ -1,18 +1,26 @@
-"""The one guard. No command exists that it has not passed."""
+"""The one guard. No command exists that it has not permitted, and no write that it has not passed.
+
+It permits switches for the whole fleet at once. The writes that carry them out, and all others,
+then pass it one by one, under the rules in `writes.py`.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gateway.control.safety.in_flight import TRIES
+from gateway.control.safety.writes import Compressor, Purpose, Wish, Write, screen
 from gateway.control.settings import Settings
 from gateway.control.snapshot import Snapshot
 from gateway.model.arrays import Bools, Floats, Ints
 
 SIGMAS = 4.0
-PROTECTIVE = {"locked", "command_in_flight"}  # refusals that hold even for comfort's sake
+# These refusals apply even to a switch that is made for comfort's sake.
+PROTECTIVE = {"locked", "command_in_flight", "renewal_under_way"}
 MARGIN_C = 0.002
 QUICKEST = 0.75  # the share of its usual length that a run or rest is counted on to last
+RUN_MARGIN = 1.3  # for errors in the rates of a room behind a relay
+EDGE_SIGMAS = 2.0
 SURE_TRAVEL = 0.7  # the share of the travel since the last reading that is counted on
 
 
@@ -77,6 +85,11 @@ class Guard:
             "cannot_switch_this_way": ~np.where(running, units.can_stop, units.can_start),
             "would_short_cycle": ~(self.spare_c > 0),
         }
+        if units.timed.any():
+            # What a gateway sent before it was restarted is not known.
+            renewed_s = np.maximum(in_flight.renewed_s, snapshot.began_s)
+            self.refusals["renewal_under_way"] = units.timed & (now_s < renewed_s + ttl_s)
+            self.refusals["would_short_cycle"] |= units.interrupted & ~self._next_run_would_last()
         if overloaded:
             self.refusals["overloaded"] = np.ones_like(running)
         if settings.max_starts_per_hour:
@@ -121,6 +134,44 @@ class Guard:
             snapshot.estimator.in_flight.launch(unit, self.copies[unit], snapshot.now_s)
             self.allowed[unit], self.refusals["command_in_flight"][unit] = False, True
         return Commands(unit, on, self.copies[unit], self._settings.command_ttl_s, reason)
+
+    def screen(self, unit: int, wish: Wish, now_s: float) -> Write | None:
+        """Turns a wish into a write if it is safe, and counts that as under way."""
+        in_flight, ttl_s = self._snapshot.estimator.in_flight, self._settings.command_ttl_s
+        write = screen(unit, wish, self.compressor(unit), now_s, ttl_s)
+        if write and wish.purpose is not Purpose.SETTING:
+            in_flight.written_s[unit] = now_s
+        if write and wish.purpose is Purpose.RENEWAL:
+            in_flight.renewed_s[unit] = now_s
+            self.allowed[unit], self.refusals["renewal_under_way"][unit] = False, True
+        return write
+
+    def compressor(self, unit: int) -> Compressor:
+        """What the rules for writes need to know of one unit."""
+        snapshot, ttl_s = self._snapshot, self._settings.command_ttl_s
+        estimator, renewing = snapshot.estimator, self.refusals.get("renewal_under_way")
+        in_flight, outlook = estimator.in_flight, estimator.rooms.outlook
+        reach_c = snapshot.speed_c_per_s.item(unit) * ttl_s + outlook.edge_sd_c.item(unit)
+        return Compressor(
+            running=snapshot.running.item(unit),
+            heard_s=-np.inf if snapshot.unwatched[unit] else estimator.runs.heard_s.item(unit),
+            lockout_s=self.lockout_s.item(unit),
+            about_to_switch=abs(snapshot.edge_c.item(unit)) < reach_c,
+            commanded_until_s=(
+                in_flight.sent_s.item(unit) + ttl_s if in_flight.tries[unit] else -np.inf
+            ),
+            renewing=renewing is not None and renewing.item(unit),
+        )
+
+    def _next_run_would_last(self) -> Bools:
+        """Whether the run after a stop lasts, even if a relay ends the rest at its minimum.
+
+        The relay's timer, the operator's stop and a shutdown all close it whatever the room does.
+        """
+        snapshot, units = self._snapshot, self._snapshot.units
+        edge_c = snapshot.edge_c - EDGE_SIGMAS * snapshot.estimator.rooms.outlook.edge_sd_c
+        net_s = snapshot.duty * units.min_off_s - RUN_MARGIN * (1 - snapshot.duty) * units.min_on_s
+        return ~snapshot.running | (edge_c + net_s * snapshot.cools_c_per_h / 3600 > 0)
 
     def _coming_starts_s(self) -> tuple[Floats, Floats]:
         """After a switch made now: the earliest next start, and the shortest cycle from then on."""

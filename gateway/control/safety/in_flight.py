@@ -32,6 +32,7 @@ class InFlight:
         self.first_s = np.full(size, NEVER_S)
         self.sent_s = np.full(size, NEVER_S)
         self.written_s = np.full(size, NEVER_S)  # the last write that can move the compressor
+        self.renewed_s = np.full(size, NEVER_S)  # the last renewal of a relay's timer
         self.chance = np.zeros(size)  # that what is in flight has acted, or will
         self.awaited = np.zeros(size, dtype=bool)  # in flight and not yet overdue
         self.asked = np.zeros(size, dtype=bool)  # at any time in this run or rest

@@ -9,8 +9,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gateway.config.reader import problems, read_toml
 from gateway.config.spelling import respelled
-from gateway.devices.address import ModbusAddress, mqtt_variables
-from gateway.devices.profiles.schema import VERSION, Item, Message, Profile, Publish, Register
+from gateway.devices.profiles.schema import VERSION, Profile
+from gateway.devices.transports.interface import Place, transport_of
+from gateway.devices.transports.modbus.map import Register
+from gateway.devices.transports.mqtt.map import Item, Message, Publish
 from gateway.errors import InputError
 from gateway.files.text import shown
 
@@ -49,15 +51,15 @@ class Catalog:
         """What is wrong with a roster row's profile or address. A broken profile raises."""
         if name not in self.paths:
             return self._unknown(name)
-        profile = self[name]
         try:
-            if profile.mqtt:
-                mqtt_variables(profile.mqtt, address)
-            else:
-                ModbusAddress.parse(address, profile.modbus)
+            self.locate(name, address)
         except ValueError as error:
             return f"address {shown(address)} {error}"
         return None
+
+    def locate(self, name: str, address: str) -> Place:
+        """Raises ValueError for an address that the profile's transport does not take."""
+        return transport_of(self[name]).locate(self[name], address)
 
     def _unknown(self, name: str) -> str:
         near = get_close_matches(name, self.paths, 1)

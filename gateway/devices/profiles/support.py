@@ -33,13 +33,9 @@ def support_table(catalog: Catalog) -> str:
             "; tried with ".join([profile.evidence.replace("-", " "), *profile.tried_with]),
         )
         rows.append(f"| {' | '.join(cells)} |")
-        address = profile.mqtt.address_example if profile.mqtt else "modbus-tcp://host:502?unit=7"
-        if profile.modbus and "baud" in profile.modbus.model_fields_set:
-            address = "modbus-rtu:///dev/ttyUSB0?unit=7"
-            address += f"&baud={profile.modbus.baud}&parity={profile.modbus.parity}"
         sources = f"- Sources: {'; '.join(profile.sources)}.\n" if profile.sources else ""
         notes.append(
-            f"### {name}\n\n{profile.notes}\n\n- Address: `{address}`\n"
+            f"### {name}\n\n{profile.notes}\n\n- Address: `{profile.wire.example}`\n"
             f"- If the gateway dies: {profile.if_gateway_dies}\n{sources}"
         )
     return "\n".join([*rows, "", *notes])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import inf
 from typing import Any
 
-from gateway.devices.profiles.schema import Quantity, Value
+from gateway.devices.profiles.wire import Quantity, Value
 
 Said = dict[str, float]  # by the field names of `Readings`, and a few that only this package uses
 Hear = Callable[[int, float, Said, bool], None]  # unit, time of arrival, values, retained
@@ -19,6 +19,9 @@ NUMBERS: dict[str, tuple[str, float, float]] = {
     "since": ("since_s", 0.0, 1e10),
     "seq": ("seq", 0.0, 2.0**64),
     "stamp": ("stamp_s", 0.0, 1e11),
+    "timer": ("timer", 0.0, 1e7),
+    "timer_mode": ("timer_mode", 0.0, 65535.0),
+    "preset": ("preset", -1.0, 65535.0),
     "meter": ("meter_kw", -1e7, 1e7),
 }
 BLANKS = frozenset(("", "unavailable", "unknown", "none", "null", "nan", "-nan"))
@@ -39,20 +42,26 @@ class Converter:
         name = "cooling" if quantity == "mode" else quantity
         self.name, self.low, self.high = NUMBERS.get(quantity, (name, 0.0, 1.0))
         self.words = {_word(w): 0.0 for w in spec.no} | {_word(w): 1.0 for w in spec.yes}
+        self.words |= {_word(w): float(number) for number, w in enumerate(spec.choices)}
         self._per = 1 / spec.scale  # 2340 / 100 is 23.4, and 2340 * 0.01 is not
         self._degrees = self.name.endswith("_c")
         # Whether a number in range is the answer as it stands.
         marked = any(self.low <= marker <= self.high for marker in spec.invalid)
         self.plain = not (self.flag or marked or quantity == "setpoint_high")
-        self.plain &= spec.scale == 1 and spec.unit == "C"
+        self.plain &= spec.scale == 1 and spec.unit == "C" and not spec.choices
 
     def put(self, raw: Any, said: Said, fahrenheit: bool | None = None) -> bool:
         """Add the value to `said`. False if it is blank: the device has none just now."""
         if isinstance(raw, dict | list):
             raise Malformed(f"{self.quantity} is not a single value")
-        word = _word(raw) if self.flag or raw is None or isinstance(raw, str) else None
+        word = (
+            _word(raw) if self.flag or self.words or raw is None or isinstance(raw, str) else None
+        )
         if word in self.words:
             said[self.name] = self.words[word]
+            return True
+        if self._spec.choices and (word == "none" or word not in BLANKS):
+            said[self.name] = -1.0  # It has left the presets that could be put back.
             return True
         if word in BLANKS:
             return False

@@ -1,63 +1,61 @@
 """All the links of a fleet, and which one leads to each unit."""
 
 import asyncio
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from gateway.config.mqtt import MqttConfig
-from gateway.devices.address import ModbusAddress
+from gateway.control.safety.writes import Write
 from gateway.devices.profiles.schema import Profile
-from gateway.devices.transports.interface import Context, Link, Write
-from gateway.devices.transports.modbus.bus import Bus
-from gateway.devices.transports.modbus.registers import RegisterMap
-from gateway.devices.transports.mqtt.transport import Topics
+from gateway.devices.profiles.wire import Question
+from gateway.devices.transports.interface import Context, Transport, transport_of
 from gateway.model.arrays import Bools
+
+# Stand-ins by the name of a transport, such as those that lead into a simulation.
+Substitutes = Mapping[str, Callable[[Context, Profile, str], Transport]]
 
 
 class Links:
-    """With `silent`, nothing is written and nothing is published. Modbus is still read."""
+    """With `observe_only` nothing is written or asked. A link that polls by itself still does."""
 
-    def __init__(self, broker: MqttConfig, context: Context, size: int, silent: bool) -> None:
-        self.topics = Topics(broker, context, size)
-        self.all: list[Link] = []
-        self._context, self._silent = context, silent
+    def __init__(self, context: Context, substitutes: Substitutes | None = None) -> None:
+        self.all: list[Transport] = []
+        self._context, self._substitutes = context, substitutes or {}
+        self._silent = context.config.control.observe_only
         self._numbers: dict[str, int] = {}
-        self._link = np.zeros(size, dtype=np.intp)
-        self._registers: dict[int, RegisterMap] = {}
+        self._link = np.zeros(context.size, dtype=np.intp)
 
     def add(self, unit: int, profile: Profile, address: str) -> None:
-        """A serial port has the settings of the first unit that names it."""
-        if profile.mqtt:
-            self._join(unit, self.topics)
-            self.topics.add(unit, profile.mqtt, address)
-        elif spec := profile.modbus:
-            wire, unit_id = ModbusAddress.parse(address, spec)
-            known = self._numbers.get(str(wire))
-            bus = Bus(wire, self._context) if known is None else self.all[known]
-            assert isinstance(bus, Bus)
-            if id(spec) not in self._registers:
-                self._registers[id(spec)] = RegisterMap(spec)
-            self._join(unit, bus)
-            bus.add(unit, unit_id, self._registers[id(spec)])
+        kind = transport_of(profile)
+        if (name := kind.locate(profile, address).link) not in self._numbers:
+            self._numbers[name] = len(self.all)
+            opened = self._substitutes.get(profile.transport, kind)
+            self.all.append(opened(self._context, profile, address))
+        self._link[unit] = self._numbers[name]
+        self.of(unit).add(unit, profile, address)
+
+    def of(self, unit: int) -> Transport:
+        return self.all[self._link.item(unit)]
 
     def up(self, unit: int) -> bool:
-        return self.all[int(self._link[unit])].problem is None
+        return self.of(unit).problem is None
 
     def down(self) -> Bools:
         """For each unit, whether its link is down."""
         down = np.array([link.problem is not None for link in self.all] or [False])
         return down[self._link] if down.any() else np.zeros(len(self._link), dtype=bool)
 
-    def write(self, unit: int, write: Write) -> bool:
-        """False if it was dropped."""
-        if sent := self.up(unit) and not self._silent:
-            self.all[int(self._link[unit])].write(unit, write)
-        return sent
-
-    def ask(self, unit: int, at_s: float) -> None:
-        """Have a unit read at this time, if it can be."""
+    def write(self, write: Write) -> None:
         if not self._silent:
-            self.all[int(self._link[unit])].ask(unit, at_s)
+            self.of(write.unit).write(write)
+
+    def ask(self, unit: int, at_s: float, question: Question = "report") -> None:
+        if not self._silent:
+            self.of(unit).ask(unit, at_s, question)
+
+    def flush(self) -> None:
+        for link in self.all:
+            link.flush()
 
     async def run(self) -> None:
         """Until cancelled. A link's bug ends them all."""
@@ -68,9 +66,3 @@ class Links:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-
-    def _join(self, unit: int, link: Link) -> None:
-        if link.name not in self._numbers:
-            self._numbers[link.name] = len(self.all)
-            self.all.append(link)
-        self._link[unit] = self._numbers[link.name]

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import NamedTuple
 
-from gateway.devices.address import Wire
+from gateway.control.safety.writes import Write
 from gateway.devices.profiles.values import Malformed
-from gateway.devices.transports.interface import Context, Write
+from gateway.devices.transports.interface import Context
+from gateway.devices.transports.modbus.address import Wire
 from gateway.devices.transports.modbus.line import Line, NoAnswer, Refused
 from gateway.devices.transports.modbus.registers import RegisterMap
 
@@ -29,12 +30,13 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class _Station:
-    """One device on the bus."""
+class _Server:
+    """One device on the bus, which Modbus calls a server."""
 
     unit: int
     id: int
     registers: RegisterMap
+    repeatable: bool  # an unanswered write may be sent again
     due_s: float = 0.0
     misses: int = 0
     trip_s: float = 0.0  # real seconds
@@ -42,25 +44,27 @@ class _Station:
 
 
 class _Job(NamedTuple):
-    station: _Station
+    server: _Server
     requests: list[bytes]
     expires_s: float
     retries: int
 
 
 class Bus:
-    """`problem` says why the link is down."""
+    """`problem` says why the link is down. `tap` sees the replies of each read."""
 
-    def __init__(self, wire: Wire, context: Context) -> None:
+    def __init__(
+        self, wire: Wire, context: Context, tap: Callable[[RegisterMap, list[bytes]], None]
+    ) -> None:
         self.wire, self.name, self._context = wire, str(wire), context
         self.problem: str | None = "not connected yet"
         self.received = 0
-        self.tap: Callable[[list[bytes]], None] | None = None  # sees the replies of each read
-        self.stations: dict[int, _Station] = {}
+        self._tap = tap
+        self.servers: dict[int, _Server] = {}
         self._polls: list[tuple[float, int]] = []  # heaps of time and unit
         self._asks: list[tuple[float, int]] = []
         self._writes: deque[_Job] = deque()
-        self._doubted: deque[_Station] = deque()  # due, and waiting for their share
+        self._doubted: deque[_Server] = deque()  # due, and waiting for their share
         self._wake = asyncio.Event()
         self._trip_s = self._jitter_s = self._dead_until_s = self._free_s = 0.0
         self._unanswered = self._strays = 0
@@ -71,24 +75,24 @@ class Bus:
     def up(self) -> bool:
         return self.problem is None
 
-    def add(self, unit: int, unit_id: int, registers: RegisterMap) -> None:
-        self.stations[unit] = _Station(unit, unit_id, registers)
+    def add(self, unit: int, unit_id: int, registers: RegisterMap, repeatable: bool) -> None:
+        self.servers[unit] = _Server(unit, unit_id, registers, repeatable)
         if self.wire.scheme != "modbus-tcp":
             self._gap_s = max(self._gap_s, registers.spec.gap_real_s)
 
-    def write(self, unit: int, write: Write) -> None:
+    def write(self, write: Write) -> None:
         """It replaces any write to that unit which is still waiting."""
-        station = self.stations[unit]
-        if any(job.station is station for job in self._writes):
-            self._writes = deque(job for job in self._writes if job.station is not station)
-        requests = station.registers.writes(write.action, write.value)
-        job = _Job(station, requests, write.expires_s, int(write.repeatable))
+        server = self.servers[write.unit]
+        if any(job.server is server for job in self._writes):
+            self._writes = deque(job for job in self._writes if job.server is not server)
+        requests = server.registers.writes(write.action, write.value)
+        job = _Job(server, requests, write.expires_s, int(server.repeatable))
         self._writes += [job] * write.copies
         self._wake.set()
 
     def ask(self, unit: int, at_s: float) -> None:
         """Read a unit at this time, ahead of the routine polls."""
-        if self.up and self.stations[unit].misses < DOUBTED:
+        if self.up and self.servers[unit].misses < DOUBTED:
             heapq.heappush(self._asks, (at_s, unit))
             self._wake.set()
 
@@ -119,26 +123,26 @@ class Bus:
         clock = self._context.clock
         now_s, self._unanswered, self._strays = clock.now_s(), 0, 0
         # Those that were asked longest ago go first, so that dead ones cannot hide the others.
-        order = sorted(self.stations.values(), key=lambda station: station.quiet_until_s)
-        for number, station in enumerate(order):
-            station.due_s = now_s + 1e-6 * number
+        order = sorted(self.servers.values(), key=lambda server: server.quiet_until_s)
+        for number, server in enumerate(order):
+            server.due_s = now_s + 1e-6 * number
         self._polls, self._dead_until_s = [(s.due_s, s.unit) for s in order], 0.0
         self._doubted.clear()
-        early_s = EARLY_SHARE * self._context.config.poll_s
+        early_s = EARLY_SHARE * self._context.config.devices.poll_s
         while line.connected:
             now_s = clock.now_s()
             if self._writes and (job := self._next_write(now_s)):
                 await self._write(line, job)
             elif self._asks and self._asks[0][0] <= now_s:
-                await self._read(line, self.stations[heapq.heappop(self._asks)[1]])
+                await self._read(line, self.servers[heapq.heappop(self._asks)[1]])
             elif self._doubted and monotonic() >= self._dead_until_s:
                 await self._read(line, self._doubted.popleft())
             elif self._polls and self._polls[0][0] <= now_s + early_s:
                 due_s, unit = heapq.heappop(self._polls)
-                if due_s == (station := self.stations[unit]).due_s and station.misses >= DOUBTED:
-                    self._doubted.append(station)
-                elif due_s == station.due_s:
-                    await self._read(line, station)
+                if due_s == (server := self.servers[unit]).due_s and server.misses >= DOUBTED:
+                    self._doubted.append(server)
+                elif due_s == server.due_s:
+                    await self._read(line, server)
             else:
                 waits_s = [(h[0][0] - now_s) / clock.speed for h in (self._polls, self._asks) if h]
                 waits_s += [self._dead_until_s - monotonic()] * bool(self._doubted)
@@ -155,97 +159,96 @@ class Bus:
         for job in list(self._writes):
             if now_s > job.expires_s:
                 self._writes.remove(job)
-            elif monotonic() >= job.station.quiet_until_s:
+            elif monotonic() >= job.server.quiet_until_s:
                 self._writes.remove(job)
                 return job
         return None
 
     async def _write(self, line: Line, job: _Job) -> None:
-        station = job.station
+        server = job.server
         try:
             for request in job.requests:
-                await self._exchange(line, station, request)
+                await self._exchange(line, server, request)
         except NoAnswer:
-            if job.retries and all(other.station is not station for other in self._writes):
+            if job.retries and all(other.server is not server for other in self._writes):
                 self._writes.append(job._replace(retries=job.retries - 1))
         except Refused as error:
-            self._context.rejects.note("modbus_refused", self._where(station), str(error))
+            self._context.rejects.note("modbus_refused", self._where(server), str(error))
 
-    async def _read(self, line: Line, station: _Station) -> None:
+    async def _read(self, line: Line, server: _Server) -> None:
         context, began_s = self._context, monotonic()
-        clock, poll_s = context.clock, context.config.poll_s
-        if (wait_s := station.quiet_until_s - began_s) > 0:
-            self._poll_at(station, clock.now_s() + wait_s * clock.speed + EARLY_SHARE * poll_s)
+        clock, poll_s = context.clock, context.config.devices.poll_s
+        if (wait_s := server.quiet_until_s - began_s) > 0:
+            self._poll_at(server, clock.now_s() + wait_s * clock.speed + EARLY_SHARE * poll_s)
             return
         asked_s = clock.now_s()
         try:
-            replies = [await self._exchange(line, station, r) for r in station.registers.requests]
-            if self.tap:
-                self.tap(replies)
-            said = station.registers.decode(replies)
+            replies = [await self._exchange(line, server, r) for r in server.registers.requests]
+            self._tap(server.registers, replies)
+            said = server.registers.decode(replies)
         except NoAnswer:
-            station.misses += 1
-            backoff_s = poll_s * 2.0 ** min(station.misses - MISSES, 10)
-            self._poll_at(station, clock.now_s() + min(backoff_s, max(LONGEST_BACKOFF_S, poll_s)))
-            if station.misses > DOUBTED and self.up:
+            server.misses += 1
+            backoff_s = poll_s * 2.0 ** min(server.misses - MISSES, 10)
+            self._poll_at(server, clock.now_s() + min(backoff_s, max(LONGEST_BACKOFF_S, poll_s)))
+            if server.misses > DOUBTED and self.up:
                 self._dead_until_s = began_s + (monotonic() - began_s) / DEAD_SHARE
-            if station.misses == MISSES:
-                context.hear(station.unit, clock.now_s(), {"online": 0.0}, False)
+            if server.misses == MISSES:
+                context.hear(server.unit, clock.now_s(), {"online": 0.0}, False)
             return
         except (Refused, Malformed) as error:
             kind = "modbus_refused" if isinstance(error, Refused) else "malformed"
-            context.rejects.note(kind, self._where(station), str(error))
+            context.rejects.note(kind, self._where(server), str(error))
         else:
             self.received += 1
-            context.hear(station.unit, clock.now_s(), said, False)
-        station.misses = 0
-        self._poll_at(station, asked_s + poll_s)
+            context.hear(server.unit, clock.now_s(), said, False)
+        server.misses = 0
+        self._poll_at(server, asked_s + poll_s)
 
-    def _poll_at(self, station: _Station, due_s: float) -> None:
-        station.due_s = due_s
-        heapq.heappush(self._polls, (due_s, station.unit))
+    def _poll_at(self, server: _Server, due_s: float) -> None:
+        server.due_s = due_s
+        heapq.heappush(self._polls, (due_s, server.unit))
 
-    async def _exchange(self, line: Line, station: _Station, request: bytes) -> bytes:
+    async def _exchange(self, line: Line, server: _Server, request: bytes) -> bytes:
         if self._free_s and (wait_s := self._free_s - monotonic()) > 0:
             await asyncio.sleep(wait_s)
-        timeout_s, sent_s = self._timeout_s(line, station), monotonic()
+        timeout_s, sent_s = self._timeout_s(line, server), monotonic()
         try:
-            reply = await line.ask(station.id, request, timeout_s)
+            reply = await line.ask(server.id, request, timeout_s)
         except NoAnswer:
-            self._note_silence(line, station, sent_s, timeout_s)
+            self._note_silence(line, server, sent_s, timeout_s)
             raise
         except Refused:
-            self._note_answer(station, line.heard_s - sent_s)
+            self._note_answer(server, line.heard_s - sent_s)
             raise
-        self._note_answer(station, line.heard_s - sent_s)
+        self._note_answer(server, line.heard_s - sent_s)
         return reply
 
-    def _timeout_s(self, line: Line, station: _Station) -> float:
+    def _timeout_s(self, line: Line, server: _Server) -> float:
         """A few round trips. A slow device gets the whole timeout now and then, to show itself."""
-        longest_s, clock = self._context.config.timeout_real_s, self._context.clock
+        longest_s, clock = self._context.config.devices.timeout_real_s, self._context.clock
         if line.late_s:
             self._jitter_s, line.late_s = max(self._jitter_s, min(line.late_s, longest_s) / 3), 0.0
-        if not self._trip_s or station.misses % 8 == MISSES + 1:
+        if not self._trip_s or server.misses % 8 == MISSES + 1:
             return longest_s
-        usual_s = 2 * max(self._trip_s, station.trip_s) + 4 * self._jitter_s
+        usual_s = 2 * max(self._trip_s, server.trip_s) + 4 * self._jitter_s
         shortest_s = max(SHORTEST_TIMEOUT_REAL_S, SHORTEST_TIMEOUT_S / clock.speed)
-        stalled = 2.0 ** min(self._unanswered, 10) if station.misses == 0 and line.numbered else 1
+        stalled = 2.0 ** min(self._unanswered, 10) if server.misses == 0 and line.numbered else 1
         return min(max(usual_s, shortest_s) * stalled, longest_s)
 
-    def _note_answer(self, station: _Station, trip_s: float) -> None:
+    def _note_answer(self, server: _Server, trip_s: float) -> None:
         if self.problem:
             log.info("%s: connected", self.name)
         self.problem, self._unanswered, self._strays = None, 0, 0
         error_s = trip_s - (self._trip_s or trip_s)
         self._trip_s = (self._trip_s or trip_s) + error_s / 16
         self._jitter_s += (abs(error_s) - self._jitter_s) / 16
-        station.trip_s = (station.trip_s + trip_s) / 2 if station.trip_s else trip_s
+        server.trip_s = (server.trip_s + trip_s) / 2 if server.trip_s else trip_s
         self._free_s = monotonic() + self._gap_s if self._gap_s else 0.0
 
-    def _note_silence(self, line: Line, station: _Station, sent_s: float, waited_s: float) -> None:
-        now_s, longest_s = monotonic(), self._context.config.timeout_real_s
+    def _note_silence(self, line: Line, server: _Server, sent_s: float, waited_s: float) -> None:
+        now_s, longest_s = monotonic(), self._context.config.devices.timeout_real_s
         late_s = min(max(8 * waited_s, 2 * longest_s / self._context.clock.speed), 2 * longest_s)
-        station.quiet_until_s = now_s if line.numbered else sent_s + late_s
+        server.quiet_until_s = now_s if line.numbered else sent_s + late_s
         if not line.numbered:
             self._free_s = now_s + max(self._gap_s, waited_s / 4)
         if not self._unanswered:
@@ -253,8 +256,8 @@ class Bus:
         self._unanswered += 1
         if line.numbered and min(self._strays, self._unanswered) >= LAGGING:
             raise ConnectionError("its replies do not match the requests")
-        alive = any(other.misses < MISSES for other in self.stations.values())
-        tries = MISSES if not alive else min(max(MISSES, len(self.stations)), 3 * MISSES)
+        alive = any(other.misses < MISSES for other in self.servers.values())
+        tries = MISSES if not alive else min(max(MISSES, len(self.servers)), 3 * MISSES)
         if self._unanswered >= tries and now_s - self._silent_since_s > SILENT_REAL_S:
             raise ConnectionError("no device answers")
 
@@ -262,5 +265,5 @@ class Bus:
         self._strays += 1
         self._context.rejects.note(kind, self.name, cause)
 
-    def _where(self, station: _Station) -> str:
-        return f"{self.name}?unit={station.id}"
+    def _where(self, server: _Server) -> str:
+        return f"{self.name}?unit={server.id}"

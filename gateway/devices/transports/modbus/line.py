@@ -15,7 +15,7 @@ import serial
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from gateway.devices.address import Wire
+from gateway.devices.transports.modbus.address import Wire
 
 CONNECT_S = 3.0
 LONGEST_FRAME = 260

@@ -4,8 +4,9 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.devices.profiles.schema import Action, ModbusMap, Register
+from gateway.control.safety.writes import Action
 from gateway.devices.profiles.values import Converter, Said
+from gateway.devices.transports.modbus.map import ModbusMap, Register
 
 _FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from gateway.devices.profiles.schema import Item, Message, Quantity
 from gateway.devices.profiles.templates import compile_template
 from gateway.devices.profiles.values import Converter, Malformed, Said
+from gateway.devices.profiles.wire import Quantity
+from gateway.devices.transports.mqtt.map import Item, Message
 
 ABSENT: Any = object()
 
@@ -25,10 +26,10 @@ class Decoder:
         self._items = [_Item(name, item, options) for name, item in message.values.items()]
         self._required = [item.converter for item in self._items if item.required]
         # Most values sit under one top-level key, and need only a look at their type and range.
-        self._keyed = {item.key: item.shortcut() for item in self._items if item.key}
+        keyed = [(item.key, item.shortcut()) for item in self._items if item.key]
+        self._keyed = dict(reversed(keyed))
+        self._twins = [(key, way) for key, way in keyed if self._keyed[key] is not way]
         self._others = [item for item in self._items if not item.key]
-        if len(self._keyed) + len(self._others) < len(self._items):
-            self._keyed, self._others = {}, self._items
         self._bare = any(item.bare for item in self._items)
 
     def __call__(self, payload: bytes) -> Said:
@@ -54,6 +55,11 @@ class Decoder:
                         said[name] = words[raw]
                     elif not converter.put(raw, said):
                         self.blank = converter.quantity
+            for key, (name, _, _, words, converter) in self._twins:
+                if type(raw := document.get(key)) is str and raw in words:
+                    said[name] = words[raw]
+                elif key in document:
+                    converter.put(raw, said)
         elif not self._bare and payload:
             raise Malformed("is not a JSON object")
         for item in self._others:
@@ -89,7 +95,10 @@ class _Item:
         self._unit_path = _steps(spec.unit_path, {}) if spec.unit_path else None
         self.bare = () in self._paths
         first, *rest = self._paths or [()]
-        simple = not (rest or self._where or self._template or self._unit_path)
+        self._default = spec.default
+        simple = spec.default is None and not (
+            rest or self._where or self._template or self._unit_path
+        )
         self.key = first[0] if simple and len(first) == 1 and "*" not in first[0] else None
 
     def shortcut(self) -> tuple[str, float, float, dict[str, float], Converter]:
@@ -111,6 +120,10 @@ class _Item:
                 continue  # another path leads into it
             if raw is not ABSENT:
                 return raw
+        if self._default is not None:
+            holder = _find(document, self._paths[0][:-1], {})
+            if isinstance(holder, dict) and _matches(holder, self._where):
+                return self._default
         return ABSENT
 
     def fahrenheit(self, document: Any) -> bool | None:
@@ -122,6 +135,10 @@ def _steps(path: str, options: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(Template(path).substitute(options).split(".")) if path else ()
 
 
+def _matches(node: dict[str, Any], where: Mapping[str, str]) -> bool:
+    return all(str(node.get(key)).lower() == text for key, text in where.items())
+
+
 def _find(node: Any, steps: tuple[str, ...], where: Mapping[str, str]) -> Any:
     """Follow keys, list indices and `*` patterns. The last object must have the values `where`."""
     if not steps:
@@ -131,7 +148,7 @@ def _find(node: Any, steps: tuple[str, ...], where: Mapping[str, str]) -> Any:
         return _find(node[int(step)], rest, where)
     if not isinstance(node, dict):
         return ABSENT
-    if not rest and any(str(node.get(key)).lower() != text for key, text in where.items()):
+    if not rest and not _matches(node, where):
         return ABSENT
     for key in [key for key in node if fnmatchcase(key, step)] if "*" in step else [step]:
         if key in node and (found := _find(node[key], rest, where)) is not ABSENT:

@@ -4,42 +4,45 @@ import heapq
 import time
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import count
 from json.encoder import encode_basestring
-from string import Template
+from typing import Any
 
 from paho.mqtt.client import topic_matches_sub
 
-from gateway.config.mqtt import MqttConfig
-from gateway.devices.address import mqtt_variables
-from gateway.devices.profiles.schema import Message, MqttMap, Publish
+from gateway.control.safety.writes import Write
+from gateway.devices.profiles.schema import Profile
 from gateway.devices.profiles.templates import compile_template
 from gateway.devices.profiles.values import Malformed
-from gateway.devices.transports.interface import Context, Write
+from gateway.devices.profiles.wire import Question
+from gateway.devices.transports.interface import Context, Overheard, Place, Transport
+from gateway.devices.transports.mqtt.address import mqtt_variables
+from gateway.devices.transports.mqtt.announcements import Announcements
+from gateway.devices.transports.mqtt.map import Message, MqttMap, Publish
 from gateway.devices.transports.mqtt.payloads import Decoder
+from gateway.devices.transports.mqtt.redaction import redacted, redacted_options
+from gateway.devices.transports.mqtt.topics import fill, filters_for, patterns_of
 from gateway.net.mqtt import Mqtt, new_client_id
 from gateway.net.session import Cap
 
 BURST_S = 30.0
 GATHER_S, GATHER_REAL_S = 0.15, 0.02  # messages collect for the shorter of these
-EXACT_FILTERS = 32  # of one shape; more become a wildcard
 
 Route = tuple[Decoder, int, "Route | None"]  # and the next unit that hears the same topic
 
 
-class Topics:
-    """`on_announcement` hears of the units whose profile says where to find them."""
+class MqttTransport(Transport):
+    """All MQTT devices share one connection to the broker."""
 
-    name = "mqtt"
-
-    def __init__(self, broker: MqttConfig, context: Context, size: int) -> None:
-        self.on_announcement: Callable[[int, bytes], None] = lambda _unit, _payload: None
-        self._context = context
+    def __init__(self, context: Context, profile: Profile, address: str) -> None:
+        super().__init__(context, profile, address)
+        size = context.size
+        self._announcements = Announcements(context, self.unreachable, self._reroute)
         self._now_s, self._hear = context.clock.now_s, context.hear
-        self._largest = context.config.max_payload_bytes
-        self._spacing_s = 1 / context.config.max_messages_per_s
+        self._largest = context.config.devices.max_payload_bytes
+        self._spacing_s = 1 / context.config.devices.max_messages_per_s
         self._paid_s = array("d", [-1e18]) * size  # until when each unit has used its allowance
         self._maps: list[MqttMap | None] = [None] * size
         self._addresses = [""] * size
@@ -48,13 +51,27 @@ class Topics:
         self._decoders: dict[tuple[object, ...], tuple[MqttMap, list[tuple[str, Decoder]]]] = {}
         self._unsubscribed: defaultdict[str, list[str]] = defaultdict(list)
         self._wildcards: list[str] = []
-        self._asks: list[tuple[float, int]] = []
+        self._asks: list[tuple[float, int, Question]] = []
         self._ids = count(int(time.time() * 1000) % 2**30)
-        self.tap: Callable[[str, bytes, bool], None] | None = None  # sees each routed message
+        self._overheard: dict[str, Message] = {}  # the messages of announced units, for a capture
         gather_s = min(GATHER_S / context.clock.speed, GATHER_REAL_S)
         client_id = new_client_id("devices")
         cap = Cap(self._largest, self._too_large)
-        self.mqtt = Mqtt(broker, client_id, self.receive, cap=cap, gather_s=gather_s)
+        self.mqtt = Mqtt(context.broker, client_id, self.receive, cap=cap, gather_s=gather_s)
+
+    @classmethod
+    def locate(cls, profile: Profile, address: str) -> Place:
+        assert profile.mqtt
+        mqtt_variables(profile.mqtt, address)
+        return Place("mqtt", address)
+
+    @property
+    def trouble(self) -> str | None:
+        return self.mqtt.refusal
+
+    @property
+    def behind_s(self) -> float:
+        return self.mqtt.behind_s
 
     @property
     def problem(self) -> str | None:
@@ -64,7 +81,20 @@ class Topics:
     def received(self) -> int:
         return self.mqtt.received
 
-    def add(self, unit: int, topics: MqttMap, address: str) -> None:
+    def add(self, unit: int, profile: Profile, address: str) -> None:
+        assert profile.mqtt
+        self._route(unit, profile.mqtt, address)
+        if profile.mqtt.discovery:
+            self._announcements.expect(unit, profile, address)
+
+    def _reroute(self, unit: int, topics: MqttMap | None) -> None:
+        """Follows a unit's announcement, or with None its withdrawal."""
+        self._unroute(unit)
+        if topics:
+            self._route(unit, topics, self._addresses[unit])
+            self.subscribe()
+
+    def _route(self, unit: int, topics: MqttMap, address: str) -> None:
         """Takes effect on the broker at the next `subscribe`."""
         variables = mqtt_variables(topics, address)
         self._maps[unit], self._addresses[unit] = topics, address
@@ -76,11 +106,11 @@ class Topics:
             if topic not in self._routes:
                 self._unsubscribed[pattern].append(topic)
             self._routes[topic] = decoder, unit, self._routes.get(topic)
-        patterns = _patterns(topics)
+        patterns = patterns_of(topics)
         if " " in "".join([*patterns, *variables.values()]):
             self.mqtt.expect(fill(pattern, variables) for pattern in patterns)
 
-    def remove(self, unit: int) -> None:
+    def _unroute(self, unit: int) -> None:
         """Stop hearing a unit, apart from its announcements."""
         if (topics := self._maps[unit]) is None:
             return
@@ -95,19 +125,43 @@ class Topics:
         self._maps[unit] = None
         self._decoders = {k: v for k, v in self._decoders.items() if v[0] is not topics}
 
-    def messages_on(self, unit: int, topic: str) -> dict[str, Message]:
-        """What a unit's profile expects on a topic, by name."""
-        if (topics := self._maps[unit]) is None:
-            return {}
+    def warnings(self) -> Iterator[str]:
+        unnumbered = [
+            address
+            for topics, address in zip(self._maps, self._addresses, strict=True)
+            if topics and topics.poll and mqtt_variables(topics, address).get("node") == "0"
+        ]
+        if unnumbered:
+            more = f" and {len(unnumbered) - 1} more" * (len(unnumbered) > 1)
+            remedy = "cannot be polled until its address ends in ?node=<its id>"
+            yield f"{unnumbered[0]!r}{more}: {remedy}"
+
+    def capture_fields(self, unit: int) -> dict[str, Any]:
+        options = redacted_options(self._options(unit))
+        return {"options": options, "announced": self._overheard or None}
+
+    def _options(self, unit: int) -> dict[str, str]:
+        topics = self._maps[unit] or MqttMap()
         variables = mqtt_variables(topics, self._addresses[unit])
-        return {
-            name: message
-            for name, message in topics.read.items()
-            if any(fill(pattern, variables) == topic for pattern in message.topic)
-        }
+        return {name: variables[name] for name in topics.options}
+
+    def _overhear(self, unit: int, topic: str, payload: bytes, retained: bool) -> None:
+        if not (self.tap and (topics := self._maps[unit])):
+            return
+        raw = f"{topic}{' (retained)' * retained}  {payload[:600].decode(errors='replace')}"
+        variables, options = mqtt_variables(topics, self._addresses[unit]), self._options(unit)
+        for name, message in topics.read.items():
+            if any(fill(pattern, variables) == topic for pattern in message.topic):
+                if unit in self._announced.values():  # Its messages are named for private topics.
+                    name = "-".join(message.values)
+                    self._overheard[name] = message.model_copy(update={"topic": [name]})
+                shown = redacted(payload, message, options)
+                entry = {"message": name, "payload": shown, "retained": retained}
+                decode = partial(Decoder(message, options), payload)
+                self.tap(Overheard(raw if raw.isprintable() else repr(raw), decode, entry))
 
     def subscribe(self) -> None:
-        filters = [name for some in self._unsubscribed.values() for name in _filters(some)]
+        filters = [name for some in self._unsubscribed.values() for name in filters_for(some)]
         self._unsubscribed.clear()
         # A broker may send a message once for each filter that it matches.
         for name in sorted(filters, key=lambda name: -name.count("+")):
@@ -115,7 +169,7 @@ class Topics:
                 filters.remove(name)
             elif "+" in name:
                 self._wildcards.append(name)
-        self.mqtt.subscribe(filters)
+        self._listen(filters)
 
     async def run(self) -> None:
         self.subscribe()
@@ -124,70 +178,75 @@ class Topics:
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         route = self._routes.get(topic)
         if route is None and topic not in self._announced:
-            self._context.rejects.counts["unknown_topic"] += 1  # normal on a shared broker
+            self.context.rejects.counts["unknown_topic"] += 1  # normal on a shared broker
             return None
         unit, now_s = route[1] if route else self._announced[topic], self._now_s()
         paid_s = self._paid_s[unit]
         if paid_s > now_s + BURST_S:
-            return self._context.rejects.note("too_frequent", topic, "the device is flooding")
+            return self.context.rejects.note("too_frequent", topic, "the device is flooding")
         self._paid_s[unit] = (paid_s if paid_s > now_s else now_s) + self._spacing_s
         if len(payload) > self._largest:
             return self._too_large(topic, len(payload))
         if self.tap:
-            self.tap(topic, payload, retained)
+            self._overhear(unit, topic, payload, retained)
         if route is None:
-            self.on_announcement(unit, payload)
+            self._announcements.see(unit, payload)
         while route:
             decoder, unit, route = route
             try:
                 said = decoder(payload)
             except Malformed as error:
-                self._context.rejects.note("malformed", topic, str(error))
+                self.context.rejects.note("malformed", topic, str(error))
                 continue
             if decoder.blank:
-                self._context.rejects.note("blank_value", topic, f"no {decoder.blank}")
+                self.context.rejects.note("blank_value", topic, f"no {decoder.blank}")
             # Whole seconds are too coarse to order or date readings by.
             if (stamp := said.pop("stamp_s", 0)) % 1:
-                said["stamp_s"] = stamp * self._context.clock.speed
+                said["stamp_s"] = stamp * self.context.clock.speed
             if said:
                 self._hear(unit, now_s, said, retained)
         return None
 
-    def write(self, unit: int, write: Write) -> None:
-        clock, topics = self._context.clock, self._maps[unit]
-        if (
-            topics
-            and write.action in topics.write
-            and (ttl_s := write.expires_s - clock.now_s()) > 0
-        ):
+    def _send(self, write: Write) -> None:
+        clock, topics = self.context.clock, self._maps[write.unit]
+        if topics and write.action in topics.write:
+            word = _word(topics, write)
             extra = {
-                "value": f"{write.value:.6g}",
-                "expires": f"{clock.unix(ttl_s):.3f}",
+                "value": encode_basestring(word)[1:-1],
+                "expires": f"{clock.unix(write.expires_s - clock.now_s()):.3f}",
                 "timer_s": f"{write.value:.0f}",
                 "timer_plus_100": f"{write.value + 100:.0f}",
             }
-            self._publish(unit, topics, topics.write[write.action], extra, write.copies)
+            value = word if write.action == "preset" else float(word)
+            steps = topics.write[write.action]
+            self._publish(write.unit, topics, steps, extra, write.copies, value)
 
-    def ask(self, unit: int, at_s: float) -> None:
+    def ask(self, unit: int, at_s: float, question: Question = "report") -> None:
         if (topics := self._maps[unit]) and topics.poll:
-            heapq.heappush(self._asks, (at_s, unit))
+            heapq.heappush(self._asks, (at_s, unit, question))
 
-    def send_polls(self, now_s: float) -> None:
-        due = set()
+    def flush(self) -> None:
+        due, now_s = dict[tuple[int, Question], None](), self._now_s()
         while self._asks and self._asks[0][0] <= now_s:
-            due.add(heapq.heappop(self._asks)[1])
-        for unit in due:
+            due[heapq.heappop(self._asks)[1:]] = None
+        for unit, question in due:
             if topics := self._maps[unit]:
-                self._publish(unit, topics, topics.poll, {}, 1)
+                self._publish(unit, topics, topics.asking(question), {})
 
     def _too_large(self, topic: str, size: int) -> None:
         if topic in self._routes or topic in self._announced:
-            self._context.rejects.note("too_large", topic, f"{size} bytes")
+            self.context.rejects.note("too_large", topic, f"{size} bytes")
         else:
-            self._context.rejects.counts["unknown_topic"] += 1
+            self.context.rejects.counts["unknown_topic"] += 1
 
     def _publish(
-        self, unit: int, topics: MqttMap, steps: list[Publish], extra: dict[str, str], copies: int
+        self,
+        unit: int,
+        topics: MqttMap,
+        steps: list[Publish],
+        extra: dict[str, str],
+        copies: int = 1,
+        value: float | str = 0.0,
     ) -> None:
         variables = mqtt_variables(topics, self._addresses[unit])
         quoted = {name: encode_basestring(text)[1:-1] for name, text in variables.items()} | extra
@@ -197,13 +256,19 @@ class Topics:
             payload = fill(step.payload, quoted | {"id": str(next(self._ids))})
             if step.template:
                 try:
-                    payload = compile_template(step.template)(float(extra.get("value", 0)), None)
+                    payload = compile_template(step.template)(value, None)
                 except ValueError as error:
-                    return self._context.rejects.note("bad_template", topic, str(error))
+                    return self.context.rejects.note("bad_template", topic, str(error))
             messages.append((topic, payload))
         for topic, payload in messages * copies:
-            self.mqtt.publish(topic, payload)
+            self._put(topic, payload)
         return None
+
+    def _put(self, topic: str, payload: str) -> None:
+        self.mqtt.publish(topic, payload)
+
+    def _listen(self, filters: Iterable[str]) -> None:
+        self.mqtt.subscribe(filters)
 
     def _decoders_of(self, topics: MqttMap, variables: dict[str, str]) -> list[tuple[str, Decoder]]:
         """Shared by all units with the same profile and options."""
@@ -214,42 +279,12 @@ class Topics:
         return self._decoders[key][1]
 
 
-def fill(pattern: str, variables: Mapping[str, str]) -> str:
-    return _as_format(pattern).format_map(variables)
+def _word(topics: MqttMap, write: Write) -> str:
+    """A write's value as text. A preset is known to the rest of the gateway only by its number."""
+    if write.action != "preset":
+        return f"{write.value:.6g}"
+    presets = (message.values.get("preset") for message in topics.read.values())
+    return next(item for item in presets if item).choices[int(write.value)]
 
 
-@lru_cache(maxsize=1024)
-def _as_format(pattern: str) -> str:
-    """Formatting is ten times as fast as substituting, which shows when a large fleet starts."""
-    escaped = pattern.replace("${", "$\0").replace("{", "{{").replace("}", "}}")
-    for name in Template(pattern).get_identifiers():
-        escaped = escaped.replace(f"$\0{name}}}}}", f"${{{name}}}")
-    fields = {name: f"{{{name}}}" for name in Template(pattern).get_identifiers()}
-    return Template(escaped).substitute(fields)
-
-
-def _patterns(topics: MqttMap) -> list[str]:
-    """Of every topic in a profile, with those that are read first."""
-    patterns = [*topics.discovery]
-    for message in topics.read.values():
-        patterns += message.topic
-    for steps in topics.poll, *topics.write.values():
-        patterns += [step.topic for step in steps]
-    return patterns
-
-
-def _filters(topics: Iterable[str]) -> list[str]:
-    """Few topics stay as they are. Of many with one shape, the levels that differ become `+`."""
-    by_depth: defaultdict[int, list[str]] = defaultdict(list)
-    for topic in topics:
-        by_depth[topic.count("/")].append(topic)
-    filters = []
-    for some in by_depth.values():
-        if len(some) <= EXACT_FILTERS:
-            filters += some
-            continue
-        levels = some[0].split("/")
-        for topic in some:
-            levels = [a if a == b else "+" for a, b in zip(levels, topic.split("/"), strict=True)]
-        filters.append("/".join(levels))
-    return filters
+TRANSPORT = MqttTransport

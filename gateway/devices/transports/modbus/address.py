@@ -1,15 +1,13 @@
-"""A roster's addresses. Each error completes the sentence "address '…' …"."""
+"""Modbus addresses. Each error completes the sentence "address '…' …"."""
 
-import re
-from collections.abc import Collection
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from gateway.config.section import Endpoint
-from gateway.devices.profiles.schema import ModbusMap, MqttMap
+from gateway.devices.transports.modbus.map import ModbusMap
+from gateway.devices.transports.options import read_options
 
 _SCHEMES = ("modbus-tcp", "modbus-rtu-tcp", "modbus-rtu")
-_OPTIONS = re.compile(r"(.+?)\?(\w+=.*)")
 _SERIAL = ("baud", "parity", "stopbits")
 
 
@@ -52,7 +50,7 @@ class ModbusAddress(NamedTuple):
             raise ValueError("needs a serial port, as in modbus-rtu:///dev/ttyUSB0?unit=7")
         if not serial and (not host or not port or url.path.strip("/") or "@" in url.netloc):
             raise ValueError(f"needs a host and port, as in {url.scheme}://host:502?unit=7")
-        options = _options(url.query, ("unit", *_SERIAL) if serial else ("unit",))
+        options = read_options(url.query, ("unit", *_SERIAL) if serial else ("unit",))
         lowest = 0 if url.scheme == "modbus-tcp" else 1  # on RS-485, 0 is a broadcast
         unit = _whole(options, "unit", 1, lowest, 255)
         if not serial:
@@ -68,28 +66,6 @@ class ModbusAddress(NamedTuple):
         wire = self.wire
         settings = f"&baud={wire.baud}&parity={wire.parity}" if wire.serial else ""
         return f"{wire}?unit={self.unit}{settings}{'&stopbits=2' * (wire.stopbits == 2)}"
-
-
-def mqtt_variables(topics: MqttMap, address: str) -> dict[str, str]:
-    """What `$name` stands for in a profile's topics and payloads."""
-    if "://" in address:
-        raise ValueError("is a URL, and this profile takes a name from the device's topics")
-    given: dict[str, str] = {}
-    if topics.options and (split := _OPTIONS.fullmatch(address)):
-        address, given = split[1], _options(split[2], topics.options)
-    if topics.address_pattern:
-        if not (match := topics.address_pattern.fullmatch(address)):
-            raise ValueError(f"does not look like {topics.address_example}")
-        found = {name: value for name, value in match.groupdict().items() if value}
-        given = dict.fromkeys(match.groupdict(), "") | topics.options | found | given
-    return {**topics.options, **given, "address": address}
-
-
-def _options(query: str, known: Collection[str]) -> dict[str, str]:
-    options = dict(part.partition("=")[::2] for part in query.split("&") if part)
-    if unknown := options.keys() - set(known):
-        raise ValueError(f"has the unknown option {min(unknown)!r}: use {', '.join(known)}")
-    return options
 
 
 def _whole(options: dict[str, str], name: str, default: int, low: int, high: int) -> int:

@@ -1,4 +1,3 @@
-import json
 import sqlite3
 from contextlib import closing
 
@@ -18,7 +17,7 @@ async def nudged(bench, **room):
     site = bench("zigbee2mqtt")
     room = Zigbee(site, **room)
     await site.switch()
-    await site.cycle()
+    await site.run(4)
     assert room.running
     assert room.setpoint_c < 23
     return site, room
@@ -47,17 +46,17 @@ async def test_the_estimator_never_sees_a_nudge_or_its_echo(bench):
 
 
 async def test_the_note_is_on_disk_before_the_nudge_leaves(bench):
-    site, stored = bench("zigbee2mqtt"), []
-    Zigbee(site)
-
-    def publish(topic, _payload):
-        with closing(sqlite3.connect(site.journal.path)) as db:
-            if topic.endswith("/set"):
-                stored.extend(db.execute("SELECT value FROM notes WHERE kind = 'setpoint'"))
-
-    site.mqtt.publish = publish
+    site = bench("zigbee2mqtt")
+    room, drain = Zigbee(site), site.journal.writer.drain
+    site.journal.writer.drain = lambda: None
     await site.switch()
-    assert '"original_c": 23.0' in stored[0][0]
+    await site.run(6)
+    assert not room.writes
+    drain()
+    with closing(sqlite3.connect(site.journal.path)) as db:
+        ((stored,),) = db.execute("SELECT value FROM notes WHERE kind = 'setpoint'")
+    assert '"original_c": 23.0' in stored
+    assert site.sent[-1] == ("zigbee2mqtt/a/set", '{"occupied_cooling_setpoint":22.5}')
 
 
 async def test_a_lost_command_that_is_echoed_as_done_is_not_confirmed(bench):
@@ -122,24 +121,16 @@ async def test_a_thermostat_that_takes_a_value_off_the_grid_back_is_known_not_to
     assert site.state() == "occupant"
 
 
-async def test_the_echo_of_one_restore_does_not_settle_the_next_nudge(bench):
+async def test_no_nudge_follows_until_the_last_one_is_back_and_cannot_land_again(bench):
     site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.78)
-    room, topic = ZWave(site), f"{ZWave.NODE}/67/0/setpoint/2"
+    room = ZWave(site)
+    room.should_run = lambda _: False
     await site.switch()
-    site.voices.clear()
-    site.controller.estimator.in_flight.abandon(np.array([0]))
-    await site.cycle()
-    await site.cycle([0])
-    site.controller.estimator.in_flight.abandon(np.array([0]))
-    await site.cycle()
-    written = [json.loads(p)["value"] for t, p in site.sent if t == f"{topic}/set"]
-    assert written == [72, 73, 72, 73]
-    for value in written[:2]:  # the third is still to land, and the fourth is lost
-        site.say(topic, {"time": 1, "value": value})
-    room.setpoint_f, site.sent[:] = 72, []
-    room.join(site)
-    await site.release()
-    assert room.setpoint_f == 73
+    while len(room.writes) < 2 or room.writes[-1] != 73:
+        await site.cycle()
+    restored_s = site.now_s
+    await site.switch()
+    assert site.now_s >= restored_s + 38
 
 
 async def test_a_fahrenheit_thermostat_that_must_be_polled_gets_its_exact_value_back(bench):
@@ -167,7 +158,7 @@ async def test_the_heating_setpoint_limits_the_nudge(bench):
     assert site.controller.unit_table()["refusal"][0] == "cannot_switch_this_way"
     room.cache["occupied_heating_setpoint"] = 20
     await site.switch()
-    await site.cycle()
+    await site.run(4)
     assert room.writes == [22.5]
 
 
@@ -188,8 +179,10 @@ async def test_a_setpoint_changed_by_hand_during_a_nudge_is_adopted(bench, lost_
 async def test_a_modbus_setpoint_is_read_before_it_is_nudged(bench, setpoint_c, answers, writes):
     site = bench("intesis", Polled.ADDRESS)
     room = Polled(site)
-    await site.switch()
+    while not site.controller.guard.allowed[0]:
+        await site.cycle()
     room.setpoint_c, room.answers = setpoint_c, answers  # by hand, since the last poll
+    assert site.step([0])
     await site.run(400)
     assert (room.setpoint_c, len(room.writes)) == (setpoint_c, writes)
     assert not site.journal.recall("setpoint")
@@ -212,9 +205,8 @@ async def test_a_unit_that_was_being_nudged_at_a_crash_starts_locked(bench):
     site = bench("zigbee2mqtt")
     room = Zigbee(site)
     await site.switch()
-    runs = site.controller.estimator.runs
+    site.gateway.checkpoints.save_all()
     room.join(site := bench("zigbee2mqtt"))
-    vars(site.controller.estimator.runs).update(vars(runs))
     await site.run(60)
     assert not room.running
     assert site.controller.guard.lockout_s[0] > 200
@@ -225,7 +217,7 @@ async def cut_off(bench, span_s, **columns):
     site = bench("zwave-js-ui", ZWave.NODE, setpoint_c=22.78, **columns)
     room = ZWave(site)
     await site.switch()
-    await site.cycle()
+    await site.run(4)
     site.voices.clear()
     await site.run(span_s)
     site.sent.clear()
@@ -303,7 +295,7 @@ async def test_a_late_restore_waits_until_it_cuts_no_run_short(bench):
 async def test_release_restores_in_spite_of_loss(bench):
     site, room = await nudged(bench)
     room.lose = 5
-    await site.release()
+    await site.shut_down()
     assert room.setpoint_c == 23.0
     assert not site.journal.recall("setpoint")
 
@@ -311,9 +303,9 @@ async def test_release_restores_in_spite_of_loss(bench):
 async def test_release_ends_in_time_and_keeps_the_note_of_a_device_that_is_gone(bench, caplog):
     await nudged(bench)
     site = bench("zigbee2mqtt", toml="[devices]\nrelease_real_s = 0.2")
-    await site.release()
+    await site.shut_down()
     assert "a" in site.journal.recall("setpoint")
-    assert "may not be back at 23.0" in caplog.text
+    assert "not yet back at 23.0" in caplog.text
 
 
 async def test_a_full_disk_stops_nudging(bench):
@@ -332,7 +324,7 @@ async def test_observe_only_sends_nothing_at_all(bench):
     for _ in range(200):
         site.say("zigbee2mqtt/a", {"local_temperature": 23.2, "running_state": "idle"})
         await site.cycle([0])
-    await site.release()
+    await site.shut_down()
     assert site.controller.unit_table()["compressor"][0] == "off"
     assert site.sent == []
 
@@ -363,7 +355,7 @@ async def test_a_value_that_is_in_force_is_not_written_again(bench):
 
 
 async def test_a_fleet_behind_a_lying_cache_tracks_and_ends_as_it_began(bench):
-    homes = ZigbeeHomes(80, answers_get=False)
+    homes = ZigbeeHomes(80)
     site, recorder, plant = bench(rows=homes.rows), Recorder(), homes.plant
     site.voices.append(lambda: homes.advance(site))
     await site.run(360)
@@ -373,7 +365,7 @@ async def test_a_fleet_behind_a_lying_cache_tracks_and_ends_as_it_began(bench):
         await site.cycle()
         recorder.note_dispatch(site.now_s, value, plant.baseline_kw)
     site.controller.suspend(True)
-    await site.release()
+    await site.shut_down()
     card = Run(recorder, plant.log, capacity_kw).scorecard()
     assert (homes.moved, card["short_cycles"]) == (0, 0)
     assert card["out_of_band_c"] < 0.3

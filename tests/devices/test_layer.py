@@ -88,11 +88,11 @@ async def test_a_flapping_link_holds_a_unit_at_once_and_does_not_restart_its_loc
     site = bench()
     site.voices.append(lambda: site.say(STATE, {"temp_c": 23.2, "compressor": "off"}))
     for _ in range(16):
-        site.mqtt.up.clear()
+        site.mqtt.up = False
         site.say("thermostat/a/online", "false")
         await site.cycle()
         assert site.state() == "no_link"
-        site.mqtt.up.set()
+        site.mqtt.up = True
         await site.run(18)
     assert site.state() == "available"
 
@@ -134,10 +134,9 @@ async def test_unknown_topics_take_no_memory(bench):
 async def test_a_large_fleet_subscribes_by_wildcard_and_never_twice(bench):
     rows = [{"id": f"n{i}", "profile": "native-mqtt"} for i in range(40)]
     rows += [{"id": f"z{i}", "profile": "zigbee2mqtt"} for i in range(40)]
-    site, filters = bench(rows=[*rows, {"id": "up/stairs", "profile": "zigbee2mqtt"}]), []
-    site.mqtt.subscribe = filters.extend
-    site.devices.wiring.topics.subscribe()
-    assert sorted(filters) == [
+    site = bench(rows=[*rows, {"id": "up/stairs", "profile": "zigbee2mqtt"}])
+    site.mqtt.subscribe()
+    assert sorted(site.mqtt.filters) == [
         "thermostat/+/online",
         "thermostat/+/state",
         "zigbee2mqtt/+",

@@ -49,7 +49,7 @@ async def test_a_relay_is_not_opened_if_the_run_after_it_would_be_short(bench, e
             await site.cycle([0])
         opened.append(not room.closed)
         if end == "release":
-            await site.release()
+            await site.shut_down()
         for now_s in range(int(site.now_s), int(site.now_s) + 3000, 2):
             room.pass_time(now_s)
         assert room.switches[2] - room.switches[1] >= 240
@@ -69,7 +69,7 @@ async def test_a_timer_that_may_have_ended_is_not_renewed(bench):
 
 async def test_release_waits_out_the_lockout_before_closing_the_relay(bench):
     site, room = await shed(bench)
-    await site.release()
+    await site.shut_down()
     assert room.closed
     assert room.shortest_s >= 300
 

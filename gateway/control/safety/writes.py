@@ -1,0 +1,93 @@
+"""The guard's rules for writes. A transport takes only a `Write`, and only `screen` makes one.
+
+The invariant: whenever a write lands within its life, which is `ttl_s`, no run or rest ends
+before its minimum time because of it.
+"""
+
+from enum import Enum, auto
+from math import inf
+from typing import Literal, NamedTuple
+
+Action = Literal[
+    "start", "stop", "open", "close", "timer", "timer_mode",
+    "setpoint", "setpoint_high", "heat_setpoint", "preset", "resume",
+]  # fmt: skip
+
+_SEAL = object()
+
+
+class Purpose(Enum):
+    """Why a write is wished for, which decides the rule that it must pass."""
+
+    COMMAND = auto()  # It carries out a switch that the guard has permitted.
+    RENEWAL = auto()  # It starts a relay's timer again, and must not be a switch.
+    RESTORE = auto()  # It puts something back, and may be a switch.
+    SETTING = auto()  # It sets up a relay's timer, or undoes that.
+
+
+class Wish(NamedTuple):
+    """A write that an actuator would like to make."""
+
+    purpose: Purpose
+    action: Action
+    value: float = 0.0  # in the device's own unit
+    copies: int = 1
+    on: bool | None = None  # the run state that it leads to or keeps; None if it may be either
+    timer_ends_s: float = inf  # for a renewal: the earliest end of the timer that is running
+    vouched_until_s: float = -inf  # for a restore: until when the command's forecast covers it
+    heard_after_s: float = -inf  # for a restore: an older report of the run state is no evidence
+    noted: bool = False  # it may leave only once the actuator's notes are on the disk
+
+
+class Compressor(NamedTuple):
+    """What is known of one compressor at the moment of a write."""
+
+    running: bool
+    heard_s: float  # when that was last reported; -inf if it is stale
+    lockout_s: float  # the time left before it may be switched
+    about_to_switch: bool = False  # by its own thermostat, within the life of a write
+    commanded_until_s: float = -inf  # a switch is permitted and may be sent until then
+    renewing: bool = False  # a renewal may still be under way
+
+
+class Write:
+    """A wish that the guard has passed. It must not be sent after `expires_s`."""
+
+    __slots__ = ("action", "copies", "expires_s", "unit", "value")
+
+    def __init__(self, seal: object, unit: int, wish: Wish, expires_s: float) -> None:
+        if seal is not _SEAL:
+            raise TypeError("only the guard makes a write")
+        self.unit, self.expires_s = unit, expires_s
+        self.action, self.value, self.copies = wish.action, wish.value, wish.copies
+
+
+def screen(
+    unit: int, wish: Wish, compressor: Compressor, now_s: float, ttl_s: float
+) -> Write | None:
+    """The write for a wish, or None if it could cut a run or rest short."""
+    expires_s = now_s + ttl_s
+    commanded = now_s < compressor.commanded_until_s
+    match wish.purpose:
+        case Purpose.COMMAND:
+            safe = commanded and wish.on != compressor.running
+            expires_s = compressor.commanded_until_s
+        case Purpose.RENEWAL:
+            # One that lands after the timer's end, or after a command to leave, is a switch.
+            safe = expires_s < wish.timer_ends_s and wish.on == compressor.running and not commanded
+        case Purpose.RESTORE:
+            safe = now_s < wish.vouched_until_s or _may_restore(wish, compressor, ttl_s)
+        case Purpose.SETTING:
+            safe = not (commanded or compressor.renewing)
+    return Write(_SEAL, unit, wish, expires_s) if safe else None
+
+
+def _may_restore(wish: Wish, compressor: Compressor, ttl_s: float) -> bool:
+    """Whether a switch is lawful now, or the compressor is sure to stay as the restore wants it."""
+    if compressor.heard_s <= wish.heard_after_s or compressor.renewing:
+        return False
+    # A compressor that switches by itself just before the restore lands would be switched back.
+    settled = not compressor.about_to_switch
+    if wish.on == compressor.running:
+        return settled or compressor.lockout_s > ttl_s
+    return compressor.lockout_s <= 0 and (settled or wish.on is not None)

@@ -1,0 +1,334 @@
+"""The relay actuator's state machine.
+
+A series relay interrupts a thermostat's call, and its fail-safe state is closed. A direct relay is
+the compressor's only switch, the gateway is its thermostat, and its fail-safe state is open. The
+other state of each is called away.
+
+    SAFE      → LEAVING   on a command. The write that takes it away starts its timer.
+    LEAVING   → AWAY      when the device shows that.
+    AWAY      → AWAY      on a renewal, which starts the timer again.
+    AWAY      → SETTLING  when it is seen back: by our command, by its timer, or by hand.
+    LEAVING   → SETTLING  when the command is given up.
+    SETTLING  → SAFE      when it is seen back after the life of every write that could undo that.
+    SETTLING  → AWAY      when it is seen away then. It is sent back as soon as the guard allows.
+    SAFE      → FOREIGN   when someone else opens a series relay, which is left to them.
+    SAFE      → AWAY      when someone else closes a direct one, which needs a timer.
+    FOREIGN   → SAFE      when it is seen closed.
+
+The invariant: a relay that we took away has a timer running that brings it back, and that timer
+is longer than the compressor's minimum time.
+"""
+
+from enum import Enum, auto
+from math import inf, isnan
+
+from gateway.config import Config
+from gateway.control.safety.writes import Action, Purpose, Wish
+from gateway.devices.actuators.interface import NOTHING, Actuator, Plan, Situation
+from gateway.devices.actuators.relay.band import BandWatch
+from gateway.devices.actuators.relay.timer import TimerSettings
+from gateway.devices.device import Device
+from gateway.devices.notes import DeviceNote, RelayNote, TimerNote
+from gateway.devices.profiles.values import Said
+
+SPARE_S = 60.0  # by which a timer outlasts the compressor's minimum time
+RENEW_S = 100.0  # A renewal is tried for this long before it would be too late.
+EARLY_S = 3.0  # A device's clock may end a timer this much before ours would.
+
+
+class State(Enum):
+    SAFE = auto()
+    LEAVING = auto()
+    AWAY = auto()
+    SETTLING = auto()
+    FOREIGN = auto()
+
+
+class RelayActuator(Actuator):
+    """A write may be lost, so `ends_s` keeps a span for each timer that may be the running one."""
+
+    def __init__(self, device: Device, config: Config) -> None:
+        super().__init__(device, config)
+        profile = device.profile
+        self.state, self.direct = State.SAFE, profile.actuate.method == "relay"
+        self.least_s = device.min_on_s if self.direct else device.min_off_s
+        self.timer_s = max(profile.actuate.timer_s, self.least_s + SPARE_S)
+        self.ends_s: list[tuple[float, float]] = []
+        self._leave: Action = "close" if self.direct else "open"
+        self._return: Action = "open" if self.direct else "close"
+        self._settings = None
+        if "timer" in profile.wire.actions and not profile.wire.starts_timer(self._leave):
+            self._settings = TimerSettings(self, self.timer_s, self._save_settings)
+        self._band, self._longest_s = BandWatch(), config.devices.longest_shed_s
+        self._pending: Wish | None = None  # the write of a command
+        self._since_s = self._began_s = self._written_s = self._asked_s = -inf
+        self._away_s = self._safe_s = self._now_s = -inf  # the last sight of each state
+        self._ours_s = -inf  # the last sight of it away by our doing
+        self._shown_timer = inf  # unknown
+        # A device that could show its timer and does not is renewed only once that has worked.
+        self._timer_works = "timer" not in profile.quantities or self._settings is not None
+        self._timer_failed = self._returning = self._found_away = self._unset = False
+
+    @property
+    def busy(self) -> bool:
+        return True
+
+    @property
+    def reach_c(self) -> tuple[float, float]:
+        ready = self.state in (State.SAFE, State.LEAVING) and self._can_time(self._now_s)
+        if self.direct:
+            return inf if ready else -inf, inf
+        return -inf, inf if ready and self._band.may_shed(self._now_s, self.least_s) else -inf
+
+    def exclusion(self, now_s: float) -> str | None:
+        if self.state is State.FOREIGN:
+            return "relay_open"
+        if self._unset:
+            return "no_roster_setpoint"
+        return refusal[0] if (refusal := self._refusal(now_s)) else None
+
+    def problem(self, now_s: float) -> str | None:
+        return refusal[1] if (refusal := self._refusal(now_s)) else None
+
+    def unfinished(self, now_s: float) -> str | None:
+        if self._settings and self._settings.found is not None:
+            return "its relay's timer is still set as the gateway needs it"
+        return None
+
+    def worth_waiting(self, situation: Situation, within_s: float) -> bool:
+        """A relay that the guard will not let go back in time is left to its timer."""
+        if self.state in (State.LEAVING, State.AWAY):
+            return situation.lockout_s < within_s or self._returning
+        return self.unfinished(situation.now_s) is not None
+
+    def acknowledge(self) -> None:
+        self._timer_failed = False
+
+    def inherit(self, note: DeviceNote, situation: Situation) -> bool:
+        now_s = situation.now_s
+        if isinstance(note, TimerNote) and self._settings:
+            self._settings.inherit(note, now_s)
+        if isinstance(note, RelayNote):
+            # A renewal may have left just before the crash, and its note not.
+            self.ends_s = [(note.armed_s + self.timer_s, now_s + self.timer_s + self.ttl_s)]
+            self.state, self._began_s, self._written_s = State.SETTLING, note.began_s, now_s
+            self._since_s = -inf
+        return False
+
+    def hear(self, said: Said, at_s: float, retained: bool) -> bool:
+        super().hear(said, at_s, retained)
+        if self._settings and not retained:
+            self._settings.hear(said, at_s)
+        elif "timer" in said:
+            self._shown_timer = said["timer"]
+            self._timer_works |= said["timer"] > 0
+        if "relay" in said:
+            if said["relay"] == self.direct:
+                self._see_away(at_s)
+                self._away_s = at_s
+            else:
+                self._see_safe(at_s)
+                self._safe_s = at_s
+        return False
+
+    def command(self, on: bool, copies: int, situation: Situation) -> None:
+        now_s = situation.now_s
+        if on != self.direct:
+            self._pending, self._returning = (
+                Wish(Purpose.COMMAND, self._return, 0, copies, on),
+                True,
+            )
+        elif self.state in (State.SAFE, State.LEAVING) and self._can_time(now_s):
+            # A restart that took our open relay for the occupant's would clear its timer.
+            noted = self._settings is not None and not self.direct
+            self._pending = Wish(
+                Purpose.COMMAND, self._leave, self.timer_s, copies, on, noted=noted
+            )
+            if self.state is State.SAFE:
+                self.ends_s, self._began_s, self._returning = [], now_s, False
+                self._enter(State.LEAVING, now_s)
+                self._save_note(now_s)
+
+    def step(self, situation: Situation) -> Plan:
+        now_s = self._now_s = situation.now_s
+        self.delay_s = max(situation.delay_s, 1.0)
+        self._unset = self.direct and situation.watched and isnan(situation.roster_setpoint_c)
+        if not self.direct:
+            self._band.step(situation, self.state is State.SAFE)
+        if not situation.commanded or (self.state is State.LEAVING and self._lets_go(situation)):
+            self._pending = None
+        if self._pending:
+            return Plan(self._pending)
+        if self.state is State.LEAVING and not situation.commanded:
+            self._enter(State.SETTLING, now_s)
+        if self.state is State.SETTLING:
+            return self._ask(now_s) if now_s >= self._settled_s else NOTHING
+        plan = self._step_away(situation) if self.state is State.AWAY else NOTHING
+        if self.state is State.SAFE and self.direct and not situation.running:
+            plan = Plan(switch=self._wants_start(situation))
+        if plan == NOTHING and self._settings:
+            return self._settings.step(self._needs_settings(situation), now_s)
+        return plan
+
+    def sent(self, wish: Wish, situation: Situation) -> None:
+        now_s, self._pending = situation.now_s, None
+        if wish.purpose is Purpose.SETTING and self._settings:
+            self._settings.sent(wish, now_s)
+            if wish.action != "timer" or self.state is not State.AWAY:
+                return
+            if self._found_away and not (self._settings.found or {}).get("timer"):
+                self.ends_s = []  # It had no timer, so the one that starts now is the only one.
+        elif wish.action == self._return:
+            self._returning, self._asked_s = True, now_s
+            self.device.patient_until_s = now_s + self.device.profile.actuate.settle_s
+            return
+        elif wish.purpose is Purpose.COMMAND:
+            self._band.shed(now_s)
+            self.device.patient_until_s = now_s + self.device.profile.actuate.settle_s
+        self._written_s, self._found_away = now_s, False
+        self.ends_s.append((now_s + self.timer_s, now_s + self.timer_s + self.life_s))
+        self._save_note(now_s)
+
+    @property
+    def _settled_s(self) -> float:
+        """From then on, a sight of the relay is neither stale nor about to be undone by us."""
+        return max(self._written_s + self.life_s, self._since_s + self.echo_s)
+
+    def _enter(self, state: State, at_s: float) -> None:
+        self.state, self._since_s = state, at_s
+
+    def _see_away(self, at_s: float) -> None:
+        state = self.state
+        if state is State.LEAVING and self.ends_s:
+            self._enter(State.AWAY, at_s)
+        elif state is State.SETTLING and at_s >= self._settled_s:
+            self._returning |= self._safe_s > self._began_s and self._away_s > self._began_s
+            self._enter(State.AWAY, at_s)
+        elif state is State.SAFE or state is State.LEAVING:
+            self._see_foreign(at_s)
+        if self.state is State.AWAY:
+            self._ours_s = at_s
+            self.ends_s = [span for span in self.ends_s if at_s < span[1] + self.echo_s]
+            self._timer_failed |= not (self.ends_s or self._found_away)
+
+    def _see_foreign(self, at_s: float) -> None:
+        self._pending, known = None, self._safe_s > -inf
+        if known:
+            self.changed_by_hand = "relay"
+        if not self.direct:
+            self._enter(State.FOREIGN, at_s)
+            self.unsaved[RelayNote.kind] = None
+            return
+        # Whoever closed it may have started a timer, at any time since it was last seen open.
+        earliest_s = self._safe_s + self.timer_s if known else at_s
+        self.ends_s = [(earliest_s, at_s + self.timer_s)] * (self._shown_timer != 0)
+        self._began_s, self._found_away, self._returning = at_s, True, False
+        self._enter(State.AWAY, at_s)
+
+    def _see_safe(self, at_s: float) -> None:
+        state = self.state
+        if state is State.AWAY and (self._returning or at_s > self._since_s + self.echo_s):
+            if self._is_timers_end(at_s):
+                self._timer_works = True
+            elif not self._returning:
+                self.changed_by_hand = "relay"
+            self._enter(State.SETTLING, at_s)
+        elif state is State.FOREIGN or (state is State.SETTLING and at_s >= self._settled_s):
+            self._enter(State.SAFE, at_s)
+            self.unsaved[RelayNote.kind] = None
+
+    def _is_timers_end(self, at_s: float) -> bool:
+        """Whether a timer can explain that the relay is back. In doubt, the occupant wins."""
+        unheard = self.direct or at_s - self._away_s > self.life_s
+        for span in self.ends_s:
+            # If a later write would have had to be lost, only a close match is believed.
+            strict = span is not self.ends_s[-1] and not unheard
+            latest_s = span[1] + (self.echo_s - self.life_s) * strict
+            if span[0] - EARLY_S <= at_s and (at_s if strict else self._away_s) <= latest_s:
+                return True
+        return False
+
+    def _step_away(self, situation: Situation) -> Plan:
+        now_s, away = situation.now_s, self.direct
+        self._returning |= not situation.watched or self._timer_failed
+        if self._returning or self._lets_go(situation) or self._is_due_back(situation):
+            if situation.watched:
+                return Plan(switch=situation.running == away)
+            wish = Wish(Purpose.RESTORE, self._return, on=not away)
+            return Plan(wish) if now_s > self._asked_s + self.echo_s else NOTHING
+        ends_s = min((earliest_s for earliest_s, _ in self.ends_s), default=inf) - EARLY_S
+        last_s = max((earliest_s for earliest_s, _ in self.ends_s), default=-inf)
+        left_s = situation.edge_c / max(situation.speed_c_per_s, 1e-9)
+        needed = now_s + min(left_s, self._shed_left_s(now_s)) > last_s - self.delay_s
+        due = now_s > last_s - self.ttl_s - RENEW_S and needed and self._timer_works
+        if not (due or self._found_away) or not self._can_time(now_s):
+            return NOTHING
+        if now_s + self.ttl_s >= ends_s:
+            return NOTHING
+        if self._away_s < now_s - self.delay_s - 2:  # Someone may have pressed its button, unheard.
+            return self._ask(now_s)
+        return Plan(Wish(Purpose.RENEWAL, self._leave, self.timer_s, 2, away, ends_s))
+
+    def _lets_go(self, situation: Situation) -> bool:
+        if self.direct:
+            return situation.closing or situation.blind or self._unset
+        return situation.hands_off or not situation.included
+
+    def _is_due_back(self, situation: Situation) -> bool:
+        return self._is_at_edge(situation) or self._shed_left_s(situation.now_s) <= self.delay_s
+
+    def _shed_left_s(self, now_s: float) -> float:
+        ends_s = min(self._began_s + self._longest_s, self._band.until_s)
+        return inf if self.direct else ends_s - now_s
+
+    def _is_at_edge(self, situation: Situation) -> bool:
+        """Whether a thermostat would switch by the time that a write lands."""
+        way = situation.direction if situation.running else -situation.direction
+        beyond_c = way * (self.device.temp_c - situation.roster_setpoint_c)
+        return (
+            situation.edge_c <= situation.speed_c_per_s * self.delay_s
+            or beyond_c >= situation.roster_half_band_c + 0.05
+        )
+
+    def _wants_start(self, situation: Situation) -> bool:
+        may = self._can_time(situation.now_s) and not situation.by_hand
+        return may and not self._lets_go(situation) and self._is_at_edge(situation)
+
+    def _needs_settings(self, situation: Situation) -> bool:
+        if self.state is State.FOREIGN:
+            # If our last write was never seen to land, it may be that, and it needs its timer.
+            unseen = self._since_s > self._written_s > self._ours_s
+            return unseen and situation.now_s < self._written_s + 2 * self.timer_s
+        if self.state is not State.SAFE:
+            return True
+        if self.direct:
+            return not (situation.closing or self._unset)
+        return situation.dispatching and not situation.hands_off
+
+    def _can_time(self, now_s: float) -> bool:
+        return not self._timer_failed and (not self._settings or self._settings.is_set(now_s))
+
+    def _refusal(self, now_s: float) -> tuple[str, str] | None:
+        if self._timer_failed:
+            return "no_timer", "its relay stayed switched after its timer should have ended"
+        return self._settings.refusal(now_s) if self._settings else None
+
+    def _ask(self, now_s: float) -> Plan:
+        if now_s < self._asked_s + self.echo_s:
+            return NOTHING
+        self._asked_s = now_s
+        return Plan(questions=("report",))
+
+    def _save_note(self, now_s: float) -> None:
+        device = self.device
+        self.unsaved[RelayNote.kind] = RelayNote(
+            address=device.address,
+            profile=device.profile_name,
+            began_s=self._began_s,
+            armed_s=min((span[0] - self.timer_s for span in self.ends_s), default=now_s),
+            sent_s=now_s,
+            min_s=self.least_s,
+        )
+
+    def _save_settings(self, note: TimerNote | None) -> None:
+        self.unsaved[TimerNote.kind] = note

@@ -1,0 +1,1 @@
+"""Switches a compressor by moving its thermostat's setpoint, and then puts everything back."""

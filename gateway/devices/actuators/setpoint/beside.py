@@ -1,0 +1,114 @@
+"""The settings that a write of the setpoint can change too: its pair, its preset, its schedule."""
+
+from math import inf, isnan
+from typing import Any
+
+from gateway.control.safety.writes import Action
+from gateway.devices.actuators.interface import SAME_C
+from gateway.devices.actuators.setpoint.nudge import Nudge
+from gateway.devices.actuators.setpoint.traits import Traits
+from gateway.devices.device import Device
+
+WIDEST_GAP_C = 5.0  # that a thermostat keeps between its two setpoints
+TOGETHER_S = 5.0  # Messages this near in time tell of one act at the wall.
+
+
+class Beside:
+    """It compares what the device shows with what a nudge's note says was found."""
+
+    def __init__(self, device: Device, traits: Traits) -> None:
+        self._device, self._traits = device, traits
+        self.written_s = -inf
+        self.writes = 0  # for this nudge
+        self.resumed_s = -inf
+        self.own_hold = False  # The occupant has a hold that the device does not report.
+
+    @property
+    def holds(self) -> bool:
+        """Whether any change of the setpoint, but the schedule's own, starts a hold."""
+        return self._device.profile.actuate.writes_hold or self._traits.note.holds
+
+    @property
+    def follows_schedule(self) -> bool:
+        """Whether a new setpoint that is shown now must be the schedule's."""
+        return self.holds and self._device.scheduled == 1
+
+    @property
+    def irreversible(self) -> bool:
+        """Whether a nudge could take it off its schedule for good."""
+        device, actions = self._device, self._device.profile.wire.actions
+        at_risk = device.scheduled == 1 or (self.holds and device.scheduled != 0)
+        reversible = "resume" in actions or ("preset" in actions and device.preset >= 0)
+        return at_risk and not (reversible or device.allow_hold)
+
+    def found(self) -> dict[str, Any]:
+        """The fields of a note, for a nudge that is about to be written."""
+        device = self._device
+        scheduled = None if isnan(device.scheduled) else bool(device.scheduled)
+        unseen_hold = scheduled is None and self.holds and not self.own_hold
+        self.writes = 0
+        return {
+            "heat_c": None if isnan(device.heat_setpoint_c) else device.heat_setpoint_c,
+            "preset": device.preset if device.preset >= 0 else None,
+            "scheduled": scheduled,
+            "resumes": unseen_hold and "resume" in device.profile.wire.actions,
+        }
+
+    def may_have_pushed(self, nudge: Nudge) -> bool:
+        """Whether the nudge came near enough to the heating setpoint to have moved it."""
+        heat_c = nudge.note.heat_c
+        return heat_c is not None and nudge.way < 0 and nudge.target_c - heat_c < WIDEST_GAP_C
+
+    def see_heat(self, nudge: Nudge) -> None:
+        """A heating setpoint that has followed the nudge is ours to put back. Any other is not."""
+        heat_c, note = self._device.heat_setpoint_c, nudge.note
+        if note.heat_c is None or abs(heat_c - note.heat_c) <= SAME_C:
+            return
+        furthest_c = max(abs(ours_c - note.original_c) for ours_c in note.ours_c)
+        if not 0 < (heat_c - note.heat_c) * nudge.way < furthest_c + 1:
+            nudge.revise(heat_c=heat_c)
+        elif nudge.way < 0:
+            self._traits.learn(gap_c=round(nudge.target_c - heat_c, 2))
+
+    def began_hold(self, nudge: Nudge | None, at_s: float, life_s: float) -> bool:
+        """Takes in a hold that has just begun. Returns whether a write of ours began it."""
+        if nudge is None or at_s < nudge.adopted_s + TOGETHER_S:
+            return False
+        ours = self.resumed_s < nudge.note.at_s or at_s < nudge.written_s + life_s
+        if ours:
+            self._traits.learn(holds=True)
+        return ours
+
+    def leave_to_occupant(self, nudge: Nudge) -> None:
+        """Their change has made a hold of their own."""
+        nudge.revise(preset=None, scheduled=None, resumes=False)
+        self.own_hold = False
+
+    def owed(self, nudge: Nudge) -> tuple[Action, float] | None:
+        """The next write that puts something back, if any is due."""
+        device, note = self._device, nudge.note
+        if note.heat_c is not None and abs(device.heat_setpoint_c - note.heat_c) > SAME_C:
+            return "heat_setpoint", device.on_wire(note.heat_c)
+        left_schedule = note.resumes or (note.scheduled and device.scheduled == 0)
+        left_preset = note.preset is not None and abs(device.preset - note.preset) > 0
+        if left_schedule and ("resume" in device.profile.wire.actions or not left_preset):
+            return "resume", 0.0
+        return ("preset", note.preset or 0.0) if left_preset else None
+
+    def give_up(self, nudge: Nudge, action: Action, unix: float) -> None:
+        """The profile has no such write, so the operator is told, and it does not happen again."""
+        if action == "heat_setpoint":
+            heat_c = nudge.note.heat_c
+            self._traits.doubt(f"a nudge moved its heating setpoint from {heat_c:.1f} °C", unix)
+            nudge.revise(heat_c=None)
+            return
+        self._traits.learn(holds=True)
+        if not self._device.allow_hold:
+            self._traits.doubt("a nudge took it off its schedule or preset: resume that", unix)
+        nudge.revise(preset=None, scheduled=None, resumes=False)
+
+    def sent(self, nudge: Nudge, action: Action, now_s: float) -> None:
+        self.written_s, self.writes = now_s, self.writes + 1
+        if action != "heat_setpoint":
+            self.resumed_s = now_s
+            nudge.revise(resumes=False)

@@ -1,0 +1,83 @@
+"""One nudge: what was written, what the device has shown since, and what that proves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+from gateway.devices.actuators.interface import SAME_C
+from gateway.devices.notes import SetpointNote
+
+
+@dataclass(slots=True)
+class Nudge:
+    """It lasts from before a setpoint is moved until nothing of ours can still be under way."""
+
+    note: SetpointNote
+    save: Callable[[SetpointNote], None]
+    target_c: float
+    inherited: bool = False  # from an earlier run
+
+    first_s: float = inf  # the first write of the target
+    nudged_s: float = -inf  # and the last
+    restored_s: float = -inf  # the last write of the original
+    restores: int = 0
+    least_restores: int = 1  # that are due even if the device shows the original
+    adopted_s: float = -inf  # when someone else's setpoint became the original
+
+    landed_s: float = inf  # when the device first showed a value of ours
+    switched_s: float = inf  # when the compressor was heard to obey
+    confirmed: bool = False  # The device has been read, and holds the target exactly.
+    shown_c: float = nan
+    shown_s: float = -inf
+    asked_s: float = -inf
+    unanswered: int = 0  # questions in a row
+    answers: int = 0  # in a row, which showed the original after everything that was written
+
+    @property
+    def written_s(self) -> float:
+        return max(self.nudged_s, self.restored_s)
+
+    @property
+    def way(self) -> float:
+        """+1 if it raises the setpoint, and −1 if it lowers it."""
+        return 1.0 if self.target_c > self.note.original_c else -1.0
+
+    @property
+    def shows_original(self) -> bool:
+        return abs(self.shown_c - self.note.original_c) <= SAME_C
+
+    @property
+    def vouched_until_s(self) -> float:
+        """The guard made sure that the switch would last under the occupant's setpoint.
+
+        That is so until a later cycle can have begun under ours.
+        """
+        note = self.note
+        return note.at_s + note.min_on_s + note.min_off_s if note.vouched else -inf
+
+    def revise(self, **fields: Any) -> None:
+        if any(getattr(self.note, name) != value for name, value in fields.items()):
+            self.note = self.note.model_copy(update=fields)
+            self.save(self.note)
+
+    def claim(self, value_c: float) -> None:
+        """Counts a value among those that a write of ours may have left."""
+        if value_c not in self.note.ours_c:
+            self.revise(ours_c=[*self.note.ours_c, value_c])
+
+    def is_ours(self, shown_c: float, within_c: float) -> bool:
+        away_c = min(abs(shown_c - ours_c) for ours_c in self.note.ours_c)
+        return away_c <= within_c and away_c < abs(shown_c - self.note.original_c)
+
+    def adopt(self, shown_c: float, at_s: float) -> None:
+        """Someone has chosen another setpoint. If a write of ours lands on it, it is put back."""
+        if self.restores:
+            self.claim(self.note.original_c)
+        self.revise(original_c=shown_c, vouched=False)
+        self.adopted_s, self.restores, self.least_restores, self.answers = at_s, 0, 0, 0
+
+    def ask(self, now_s: float) -> None:
+        if self.unanswered:
+            self.answers = 0
+        self.asked_s, self.unanswered = now_s, self.unanswered + 1

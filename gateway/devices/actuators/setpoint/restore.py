@@ -1,0 +1,217 @@
+"""Puts a nudged thermostat back, and decides when its own word has proved that."""
+
+from math import inf, isnan
+
+from gateway.control.safety.writes import Action, Purpose, Wish
+from gateway.devices.actuators.interface import NOTHING, SAME_C, Actuator, Plan, Situation
+from gateway.devices.actuators.setpoint.beside import Beside
+from gateway.devices.actuators.setpoint.nudge import Nudge
+from gateway.devices.actuators.setpoint.traits import Traits
+from gateway.devices.profiles.values import Said
+from gateway.devices.profiles.wire import Question
+
+LONGEST_RETRY_S = 300.0
+MUTE_S = 180.0  # A device that does not answer may still hear, so it is written to after this long.
+UNASKABLE_S = 45.0  # the same for one that cannot be asked, and so may have nothing to say
+BLIND_RESTORES = 3  # are believed of a live device that reports its setpoint only when it changes
+
+
+class Restore:
+    """An echo proves nothing, since a bridge may show a write that the thermostat did not apply.
+
+    So a device that can be asked has to answer a question that left after the echo came. A cache
+    has to answer two in a row, because one of its routine reports could pass for a single answer.
+    """
+
+    def __init__(self, actuator: Actuator, traits: Traits, beside: Beside) -> None:
+        self._actuator, self._device = actuator, actuator.device
+        self._traits, self._beside = traits, beside
+
+    @property
+    def action(self) -> Action:
+        return "setpoint_high" if self._device.high else "setpoint"
+
+    @property
+    def forgets(self) -> bool:
+        """Whether the thermostat decides afresh at each write, so that any write is a switch."""
+        return self._device.profile.actuate.forgets or self._traits.note.forgets
+
+    def waits(self, nudge: Nudge) -> bool:
+        """Whether the guard may keep a restore back for the compressor's minimum time."""
+        return self.forgets or nudge.note.resumes or not nudge.note.vouched
+
+    def questions(self, everything: bool) -> tuple[Question, ...]:
+        main: Question = "settings" if everything else "setpoint"
+        return (main,) if isnan(self._device.scheduled) else (main, "schedule")
+
+    def is_back(self, nudge: Nudge) -> bool:
+        """Whether the setpoint itself is proved to be the original."""
+        needed = 2 if self._device.profile.wire.repeats_cache else 1
+        return nudge.answers >= needed and nudge.restores >= nudge.least_restores
+
+    def is_done(self, nudge: Nudge) -> bool:
+        return self.is_back(nudge) and self._beside.owed(nudge) is None
+
+    def see(self, nudge: Nudge, said: Said, at_s: float, retained: bool) -> None:
+        """Takes in a setpoint whose owner has been settled."""
+        actuator, came_back = self._actuator, not (nudge.shows_original or isnan(nudge.shown_c))
+        nudge.shown_c, nudge.shown_s = said["setpoint_c"], at_s
+        answer = nudge.unanswered and at_s < nudge.asked_s + actuator.echo_s and not retained
+        if self._device.profile.wire.repeats_cache:
+            # A message that brings an echo or a new sample was set off by that, and not by us.
+            echo = came_back and nudge.shows_original
+            answer = answer and not (echo or "temp_c" in said or "running" in said)
+        if not nudge.shows_original:
+            nudge.answers = 0
+        elif self._device.profile.wire.askable:
+            nudge.answers += bool(answer and nudge.asked_s >= nudge.written_s)
+        elif at_s > nudge.written_s + (actuator.life_s if retained else actuator.delay_s):
+            nudge.answers += 1
+        else:
+            nudge.answers += came_back and not retained
+        if answer:
+            nudge.unanswered = 0
+
+    def undid_unseen_hold(self, nudge: Nudge, shown_c: float, at_s: float) -> bool:
+        """Whether resuming has moved the setpoint of a device that does not report its holds.
+
+        Then its occupant had a hold, which writing the original gives back.
+        """
+        beside, note = self._beside, nudge.note
+        resumed = note.at_s < beside.resumed_s > at_s - self._actuator.life_s
+        moved = abs(shown_c - note.original_c) > SAME_C
+        if undid := resumed and moved and isnan(self._device.scheduled) and note.preset is None:
+            beside.own_hold = True
+            nudge.revise(vouched=False)
+        return undid
+
+    def plan(self, nudge: Nudge, situation: Situation) -> Plan:
+        actuator, device, now_s = self._actuator, self._device, situation.now_s
+        if self.is_back(nudge):
+            return self._plan_beside(nudge, situation)
+        arrived = min(nudge.landed_s, nudge.switched_s) < inf
+        if not arrived and now_s < nudge.nudged_s + actuator.echo_s:
+            return NOTHING  # A restore could overtake the nudge.
+        if not self._owes_write(nudge, situation):
+            echoed = nudge.shows_original and nudge.shown_s > nudge.written_s
+            settled_s = nudge.nudged_s + (0 if nudge.switched_s < inf else actuator.echo_s)
+            if now_s >= max(settled_s, nudge.restored_s + (0 if echoed else actuator.delay_s + 1)):
+                return self._ask(nudge, now_s, self.questions(self._beside.may_have_pushed(nudge)))
+            return NOTHING
+        if self.forgets and situation.lockout_s > actuator.echo_s:
+            return NOTHING
+        on = None
+        if not (self.forgets or nudge.shows_original):
+            on = (nudge.note.original_c - nudge.shown_c) * situation.direction > 0
+        wish = self._wish(nudge, self.action, device.on_wire(nudge.note.original_c), on)
+        # Without a forecast to rely on, the guard needs a fresh report of the run state too.
+        vouched = now_s < wish.vouched_until_s
+        asking = self._ask(nudge, now_s, ("setpoint",) if vouched else ("report",))
+        if not self._is_informed(nudge, situation):
+            return asking
+        return Plan(wish, () if vouched else asking.questions)
+
+    def watch(self, nudge: Nudge, situation: Situation) -> Plan | None:
+        """None once nothing of ours can still land, and the device has spoken since."""
+        actuator, beside, now_s = self._actuator, self._beside, situation.now_s
+        note, written_s = nudge.note, max(nudge.written_s, beside.written_s)
+        askable = self._device.profile.wire.askable
+        quiet_s = written_s + actuator.life_s
+        if situation.closing and max(nudge.landed_s, nudge.switched_s) < inf and nudge.note.vouched:
+            # The nudge is known to have landed, so a shutdown waits only for its side effects.
+            sides = note.scheduled or note.preset is not None or beside.may_have_pushed(nudge)
+            quiet_s = written_s + actuator.echo_s if sides else -inf
+        if now_s < quiet_s:
+            return NOTHING
+        if nudge.shown_s >= quiet_s and not (askable and nudge.unanswered):
+            if not (askable and nudge.asked_s < quiet_s):
+                return None
+        elif not askable and (nudge.landed_s < inf or now_s > quiet_s + UNASKABLE_S):
+            return None
+        return self._ask(nudge, now_s, self.questions(beside.may_have_pushed(nudge)), last=True)
+
+    def sent(self, nudge: Nudge, wish: Wish, now_s: float) -> None:
+        if wish.action != self.action:
+            self._beside.sent(nudge, wish.action, now_s)
+            return
+        nudge.restored_s, nudge.restores = now_s, nudge.restores + 1
+        nudge.answers = nudge.unanswered = 0
+
+    def _wish(self, nudge: Nudge, action: Action, value: float, on: bool | None) -> Wish:
+        actuator, written_s = self._actuator, max(nudge.written_s, self._beside.written_s)
+        vouched_until_s = nudge.vouched_until_s
+        if action != self.action:
+            # These change no setpoint that is in force, unless a hold that we cannot see ends.
+            vouched_until_s = -inf if nudge.note.resumes else inf
+        return Wish(
+            Purpose.RESTORE,
+            action,
+            value,
+            on=on,
+            vouched_until_s=-inf if self.forgets else vouched_until_s,
+            heard_after_s=written_s + (actuator.echo_s if self.forgets else actuator.delay_s),
+        )
+
+    def _ask(
+        self, nudge: Nudge, now_s: float, questions: tuple[Question, ...], last: bool = False
+    ) -> Plan:
+        """One question is open at a time, and they slow down while none is answered."""
+        pause_s = self._actuator.echo_s + min(max(nudge.unanswered - 3, 0) * 5, 30)
+        repeats = not nudge.shows_original and nudge.asked_s > nudge.written_s
+        if not self._device.profile.wire.askable or (
+            (nudge.unanswered or repeats) and now_s < nudge.asked_s + pause_s
+        ):
+            return NOTHING
+        answers = nudge.answers
+        nudge.ask(now_s)
+        if last:  # A lost question does not undo the proof that came before it.
+            nudge.answers = answers
+        return Plan(questions=questions)
+
+    def _owes_write(self, nudge: Nudge, situation: Situation) -> bool:
+        actuator, device, now_s = self._actuator, self._device, situation.now_s
+        if isnan(nudge.shown_c) and nudge.inherited:
+            return False
+        patience = 1 if situation.closing else 1.5 ** min(max(nudge.restores - 3, 0), 20)
+        if now_s < nudge.restored_s + min(actuator.echo_s * patience, LONGEST_RETRY_S):
+            return False
+        if not nudge.shows_original or nudge.restores < nudge.least_restores:
+            return True
+        if device.profile.wire.askable:
+            # A cache that repeats the original while reads go unanswered may be hiding a loss.
+            lying = device.profile.wire.repeats_cache and nudge.restores > 0
+            return lying and nudge.unanswered > 2
+        if nudge.restores >= BLIND_RESTORES and device.heard_s > nudge.restored_s + actuator.echo_s:
+            nudge.answers = 1
+        return not nudge.answers
+
+    def _is_informed(self, nudge: Nudge, situation: Situation) -> bool:
+        """Whether a change by hand would have been heard. If not, the restore might bury one."""
+        actuator, note, now_s = self._actuator, nudge.note, situation.now_s
+        heard_s = nudge.shown_s if nudge.shown_s > nudge.restored_s + actuator.delay_s else -inf
+        if not nudge.restores and not nudge.inherited:
+            heard_s = max(heard_s, nudge.nudged_s)
+        if now_s < heard_s + 1.5 * actuator.echo_s:
+            return True
+        wait_s = min(MUTE_S, (note.min_on_s + note.min_off_s) / 2)
+        if not self._device.profile.wire.askable:
+            wait_s = UNASKABLE_S
+        if situation.closing:
+            wait_s = 2 * actuator.echo_s
+        return now_s > max(nudge.shown_s, nudge.written_s) + wait_s
+
+    def _plan_beside(self, nudge: Nudge, situation: Situation) -> Plan:
+        beside, now_s, owed = self._beside, situation.now_s, self._beside.owed(nudge)
+        assert owed
+        action, value = owed
+        if action not in self._device.profile.wire.actions:
+            beside.give_up(nudge, action, situation.unix)
+            return NOTHING
+        pause_s = min(self._actuator.echo_s * 1.5 ** max(beside.writes - 3, 0), LONGEST_RETRY_S)
+        if now_s < beside.written_s + pause_s:
+            return NOTHING
+        wish = self._wish(nudge, action, value, None)
+        unread = beside.writes and nudge.shown_s < beside.written_s + pause_s / 2
+        if unread and now_s < beside.written_s + pause_s + UNASKABLE_S:
+            return self._ask(nudge, now_s, self.questions(everything=True), last=True)
+        return Plan(wish)

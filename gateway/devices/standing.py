@@ -1,0 +1,55 @@
+"""What the actuators say of their units, as the columns that the controller takes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gateway.control.snapshot import Snapshot
+from gateway.control.units import Units
+from gateway.devices.actuators.interface import Actuator
+from gateway.model.arrays import Bools
+
+
+class Standing:
+    """Only the units in `changed` are asked again, which keeps a large, quiet fleet cheap."""
+
+    def __init__(self, units: Units, actuators: Mapping[int, Actuator]) -> None:
+        self._units, self._actuators, self._size = units, actuators, len(units)
+        self.changed = set(actuators)
+        self.problems: dict[int, str] = {}
+        self.excluded: dict[int, str] = {}
+        self._able = units.can_start.copy(), units.can_stop.copy()
+        self._reach_c = np.full((2, self._size if actuators else 0), np.inf)
+
+    def refresh(self, now_s: float) -> None:
+        for unit in self.changed:
+            actuator = self._actuators[unit]
+            exclusion = "heating" if actuator.device.heating else actuator.exclusion(now_s)
+            _put(self.problems, unit, actuator.problem(now_s))
+            if unit < self._size:
+                _put(self.excluded, unit, exclusion)
+                self._reach_c[0, unit], self._reach_c[1, unit] = actuator.reach_c
+        self.changed.clear()
+
+    def exclusions(self, others: Mapping[int, str]) -> dict[str, Bools]:
+        """`others` names further exclusions, which come first."""
+        found: dict[str, Bools] = {}
+        for unit, name in (*others.items(), *self.excluded.items()):
+            if name not in found:
+                found[name] = np.zeros(self._size, dtype=bool)
+            found[name][unit] = True
+        return found
+
+    def update_abilities(self, snapshot: Snapshot) -> None:
+        """Sets the columns `can_start` and `can_stop` of the units, for the next cycle."""
+        if self._actuators:
+            running, edge_c, units = snapshot.running, snapshot.edge_c, self._units
+            units.can_start[:] = self._able[0] & (self._reach_c[0] >= np.where(running, 0, edge_c))
+            units.can_stop[:] = self._able[1] & (self._reach_c[1] >= np.where(running, edge_c, 0))
+
+
+def _put(texts: dict[int, str], unit: int, text: str | None) -> None:
+    if text:
+        texts[unit] = text
+    else:
+        texts.pop(unit, None)

@@ -1,0 +1,99 @@
+"""The `[modbus]` table of a profile."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gateway.config.devices import WordType
+from gateway.config.section import Section
+from gateway.control.safety.writes import Action
+from gateway.devices.profiles.wire import Quantity, Value, WireMap, as_list
+
+
+class Register(Value):
+    """A value in one or two registers, by its 0-based address on the wire."""
+
+    input: int | None = Field(default=None, ge=0, le=65535)
+    holding: int | None = Field(default=None, ge=0, le=65535)
+    type: WordType = "uint16"
+    word_order: Literal["big", "little"] = "big"
+    mask: int | None = Field(default=None, ge=1, le=0xFFFFFFFF)
+
+    @model_validator(mode="after")
+    def _is_in_one_table(self) -> Self:
+        if (self.input is None) == (self.holding is None):
+            raise ValueError("give one of input and holding")
+        if self.first + self.words > 65536:
+            raise ValueError("runs past the last register")
+        return self
+
+    @property
+    def function(self) -> int:
+        return 3 if self.input is None else 4
+
+    @property
+    def first(self) -> int:
+        return self.input or self.holding or 0
+
+    @property
+    def words(self) -> int:
+        return 2 if self.type.endswith("32") else 1
+
+
+class RegisterWrite(Section):
+    """A write of one holding register: `value`, or the setpoint or timer in units of `scale`."""
+
+    holding: int = Field(ge=0, le=65535)
+    value: int | None = Field(default=None, ge=0, le=65535)
+    scale: float = Field(default=1.0, gt=0)
+
+
+class ModbusMap(WireMap):
+    """A device's registers."""
+
+    read: dict[Quantity, Annotated[list[Register], BeforeValidator(as_list)]]
+    write: dict[Action, Annotated[list[RegisterWrite], BeforeValidator(as_list)]] = Field(
+        default={}
+    )
+    write_function: Literal[6, 16] = 6
+    max_block: int = Field(default=32, ge=2, le=125)
+    max_hole: int = Field(default=0, ge=0, le=123)
+    gap_real_s: float = Field(default=0.0, ge=0, le=5)
+    baud: int = 19200
+    parity: Literal["N", "E", "O"] = "E"
+
+    @property
+    def quantities(self) -> set[str]:
+        return set(self.read)
+
+    @property
+    def actions(self) -> set[Action]:
+        return set(self.write)
+
+    @property
+    def example(self) -> str:
+        if "baud" in self.model_fields_set:
+            return f"modbus-rtu:///dev/ttyUSB0?unit=7&baud={self.baud}&parity={self.parity}"
+        return "modbus-tcp://host:502?unit=7"
+
+    @property
+    def askable(self) -> bool:
+        return True
+
+    @property
+    def always_polled(self) -> bool:
+        return True
+
+    @property
+    def plain(self) -> bool:
+        return all(register.unit == "C" for some in self.read.values() for register in some)
+
+    def starts_timer(self, action: Action) -> bool:
+        return any(step.value is None for step in self.write[action])
+
+    @model_validator(mode="after")
+    def _has_its_values(self) -> Self:
+        for action in self.write.keys() & {"start", "stop", "open", "close", "resume"}:
+            if all(step.value is None for step in self.write[action]):
+                raise ValueError(f"the write {action} needs a value")
+        return self

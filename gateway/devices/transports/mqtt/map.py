@@ -1,0 +1,141 @@
+"""The `[mqtt]` table of a profile."""
+
+import re
+from string import Template
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from gateway.config.section import Section
+from gateway.control.safety.writes import Action
+from gateway.devices.profiles.templates import compile_template
+from gateway.devices.profiles.wire import Quantity, Question, Texts, Value, WireMap, as_list
+
+WRITE_VARIABLES = {"value", "id", "expires", "timer_s", "timer_plus_100"}
+
+
+def _compiles(template: str) -> str:
+    compile_template(template)
+    return template
+
+
+Jinja = Annotated[str, AfterValidator(_compiles)]
+
+
+class Item(Value):
+    """A value in an MQTT payload."""
+
+    path: Texts = Field(default=[""])
+    where: dict[str, str] = Field(default={})
+    template: Jinja | None = None
+    unit_path: str | None = None
+    required: bool = False
+    default: float | None = None
+
+
+class Message(Section):
+    """What arrives on some topics."""
+
+    topic: Texts = Field(min_length=1)
+    within: Texts = Field(default=[])
+    mixed: bool = False
+    values: dict[Quantity, Item] = Field(min_length=1)
+
+
+class Publish(Section):
+    """A message to a device."""
+
+    topic: str = Field(min_length=1)
+    payload: str = ""
+    template: Jinja | None = None
+
+
+Publishes = Annotated[list[Publish], BeforeValidator(as_list)]
+
+
+class MqttMap(WireMap):
+    """A device's topics."""
+
+    address_pattern: re.Pattern[str] | None = None
+    address_example: str = "house-17"
+    options: dict[str, str] = Field(default={})
+    discovery: Texts = Field(default=[])
+    cached: bool = False
+    poll_s: float = Field(default=60.0, gt=0)
+    read: dict[str, Message] = Field(default={})
+    write: dict[Action, Publishes] = Field(default={})
+    poll: Publishes = Field(default=[])
+    ask: dict[Literal["settings", "setpoint", "schedule"], Publishes] = Field(default={})
+
+    @property
+    def quantities(self) -> set[str]:
+        return {name for message in self.read.values() for name in message.values}
+
+    @property
+    def actions(self) -> set[Action]:
+        return set(self.write)
+
+    @property
+    def example(self) -> str:
+        return self.address_example
+
+    @property
+    def askable(self) -> bool:
+        return bool(self.poll)
+
+    @property
+    def poll_every_s(self) -> float | None:
+        return self.poll_s if self.poll else None
+
+    @property
+    def repeats_cache(self) -> bool:
+        return self.cached
+
+    @property
+    def announced(self) -> bool:
+        return bool(self.discovery)
+
+    @property
+    def plain(self) -> bool:
+        items = [item for message in self.read.values() for item in message.values.values()]
+        celsius = all(item.unit == "C" and not item.unit_path for item in items)
+        return celsius and not (self.cached or self.poll or self.discovery)
+
+    @property
+    def publishes(self) -> list[Publish]:
+        """Every message that may be sent to the device."""
+        return [p for some in (self.poll, *self.ask.values(), *self.write.values()) for p in some]
+
+    def starts_timer(self, action: Action) -> bool:
+        return any("timer_" in step.payload for step in self.write[action])
+
+    def asking(self, question: Question) -> list[Publish]:
+        """The messages that ask a question, or else those of the next wider one."""
+        if question == "report" or not self.poll:
+            return self.poll
+        return self.ask.get(question) or self.ask.get("settings") or self.poll
+
+    @model_validator(mode="after")
+    def _variables_exist(self) -> Self:
+        groups = self.address_pattern.groupindex if self.address_pattern else {}
+        known = {"address", *self.options, *groups}
+        sent, asked = self.publishes, [p for some in (self.poll, *self.ask.values()) for p in some]
+        topics = [t for message in self.read.values() for t in message.topic]
+        topics += [p.topic for p in sent] + self.discovery
+        items = [item for message in self.read.values() for item in message.values.values()]
+        keys = [text for item in items for text in (*item.path, *item.where.values())]
+        keys += [text for message in self.read.values() for text in message.within]
+        for texts, allowed in (
+            (topics, known),
+            (keys, set(self.options)),
+            ([p.payload for p in sent], known | WRITE_VARIABLES),
+            ([p.payload for p in asked], known | {"id"}),
+        ):
+            for text in texts:
+                if not Template(text).is_valid():
+                    raise ValueError(f"{text!r} has a stray $: write $$ for a dollar sign")
+                if unknown := set(Template(text).get_identifiers()) - allowed:
+                    raise ValueError(f"{text!r} uses ${min(unknown)}, which is not defined there")
+        if wild := [topic for topic in topics if set(topic) & set("+#\0")]:
+            raise ValueError(f"the topic {wild[0]!r} holds a wildcard")
+        return self
