@@ -22,6 +22,7 @@ class Act(NamedTuple):
     setting: str
     value: float
     sent_s: float  # when a write left the gateway; for other acts, `time_s`
+    above_c: float  # how far the room was above its occupant's setpoint
 
 
 class Switch(NamedTuple):

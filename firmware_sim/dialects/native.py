@@ -27,6 +27,8 @@ def _switch(unit: Unit, on: bool, expires_s: float = inf) -> None:
 class NativeMqtt(MqttUnit):
     """State out, single switches in."""
 
+    TAKES_SWITCHES = True
+
     def handlers(self) -> dict[str, Handler]:
         return {"thermostat/{}/command": self._command}
 
@@ -66,6 +68,7 @@ class NativeModbus(ModbusUnit):
     """Five input registers, and one holding register that takes function 6 only."""
 
     FUNCTIONS = (3, 4, 6)
+    TAKES_SWITCHES = True
 
     def registers(self, function: int) -> dict[int, int]:
         if function == 3:

@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -18,9 +19,10 @@ from firmware_sim.plant import STEP_S, HouseModel, Plant
 from firmware_sim.specs import Specs
 from firmware_sim.wire.layout import Device
 from firmware_sim.wire.modbus import Bus, Line, parse_address
-from firmware_sim.wire.mqtt import Broker
+from firmware_sim.wire.mqtt import Broker, Connection
 from firmware_sim.wire.switchboard import Switchboard
 from firmware_sim.wire.unit import ModbusUnit, MqttUnit, Report
+from firmware_sim.wire.virtual import VirtualBroker
 from firmware_sim.wire.world import Quirks, VirtualWorld, World
 
 Fault = Literal["dead", "deaf", "silent", "no-cooling", "frozen", "sensor"]
@@ -64,7 +66,7 @@ class Emulator:
         self._left_idle = {unit.index for unit in self.units if unit.left_idle}
         self._index = {device.id: index for index, device in enumerate(devices)}
         self._speakers = {u.index: u for u in self.units if isinstance(u, MqttUnit)}
-        self._switchboard = Switchboard([], [])
+        self._switchboard: Switchboard[Any] = Switchboard([], partial(Connection, []))
         self._buses: dict[Line, Bus] = {}
         for unit in self.units:
             if isinstance(unit, ModbusUnit):
@@ -86,12 +88,7 @@ class Emulator:
         async with AsyncExitStack() as stack:
             for bus in self._buses.values():
                 await stack.enter_async_context(bus.serving())
-                for unit_id, unit in bus.units.items():
-                    device = self.devices[unit.index]
-                    self.devices[unit.index] = device._replace(address=bus.address(unit_id))
-            self._switchboard = Switchboard(list(self._speakers.values()), brokers)
-            for unit_ in self._speakers.values():
-                self._switchboard.note_life(unit_)
+            self._wire_up(Switchboard(list(self._speakers.values()), partial(Connection, brokers)))
             self.world.start_clock()
             work = [self._keep_time(), *(c.run() for c in self._switchboard.connections)]
             self._work = asyncio.gather(*work)
@@ -102,6 +99,20 @@ class Emulator:
                 self._work.cancel()
                 with suppress(asyncio.CancelledError):
                     await self._work
+
+    def join(self, broker: VirtualBroker) -> list[Bus]:
+        """Instead of `serving`, for a caller that steps the plant and asks the buses itself."""
+        self._wire_up(Switchboard(list(self._speakers.values()), broker.device))
+        return list(self._buses.values())
+
+    def _wire_up(self, switchboard: Switchboard[Any]) -> None:
+        for bus in self._buses.values():
+            for unit_id, unit in bus.units.items():
+                device = self.devices[unit.index]
+                self.devices[unit.index] = device._replace(address=bus.address(unit_id))
+        self._switchboard = switchboard
+        for speaker in self._speakers.values():
+            switchboard.note_life(speaker)
 
     async def until(self, time_s: float) -> None:
         """Wait for the plant to pass this time."""
@@ -128,9 +139,10 @@ class Emulator:
             faults.deaf[index] |= kind in ("dead", "deaf")
             faults.silent[index] |= kind in ("dead", "silent")
             faults.no_cooling[index] |= kind == "no-cooling"
-            if kind in ("frozen", "sensor"):
-                reading_c = self.units[index].observe().temp_c
-                faults.stuck_c[index] = reading_c if kind == "frozen" else np.inf
+            if kind == "frozen":
+                faults.stuck_c[index] = self.units[index].observe().temp_c
+            elif kind == "sensor":
+                faults.stuck_c[index] = np.inf
             if index in self._speakers and self._switchboard.connections:
                 self._switchboard.note_life(self._speakers[index])
 

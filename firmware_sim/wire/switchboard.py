@@ -1,30 +1,40 @@
 """Joins MQTT devices to their connections."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
 
 from firmware_sim.dialects.zigbee2mqtt import BRIDGE, bridge_messages
-from firmware_sim.wire.mqtt import Broker, Connection
-from firmware_sim.wire.unit import Handler, MqttUnit
+from firmware_sim.wire.mqtt import Connection
+from firmware_sim.wire.unit import Handler, MqttUnit, Presence
+from firmware_sim.wire.virtual import Client
 
 MOST_OWN_CONNECTIONS = 100
 LARGEST_COMMAND_BYTES = 4096
 
+Link = TypeVar("Link", Connection, Client)
+# From the filters, what hears a message, what is called at each connect, and the last will.
+Connect = Callable[
+    [list[str], Callable[[str, bytes], None], Callable[[], None], Presence | None], Link
+]
 
-class Switchboard:
+
+class Switchboard(Generic[Link]):
     """A few devices that have a last will get a connection each. All others share one.
 
     On the shared one, the emulator itself publishes what a device's will would have said.
     """
 
-    def __init__(self, units: Sequence[MqttUnit], brokers: list[Broker]) -> None:
+    def __init__(self, units: Sequence[MqttUnit], connect: Connect[Link]) -> None:
         own = [unit for unit in units if unit.presence() and not unit.BRIDGED]
         own = own if len(own) <= MOST_OWN_CONNECTIONS else []
-        self._own = {unit: _connect([unit], brokers, alone=True) for unit in own}
+        self._own: dict[MqttUnit, Link] = {
+            unit: _connect([unit], connect, alone=True) for unit in own
+        }
         self._sharing = [unit for unit in units if unit not in self._own]
-        self.connections = list(self._own.values())
+        self.connections: list[Link] = list(self._own.values())
         if self._sharing:
-            self.connections.append(_connect(self._sharing, brokers, alone=False))
+            self.connections.append(_connect(self._sharing, connect, alone=False))
 
     def note_life(self, unit: MqttUnit) -> None:
         """The unit may have died or come back."""
@@ -47,7 +57,7 @@ def _tell_presence(unit: MqttUnit, online: bool) -> None:
         unit.send(presence.topic, presence.online if online else presence.offline, retain=True)
 
 
-def _connect(units: Sequence[MqttUnit], brokers: list[Broker], *, alone: bool) -> Connection:
+def _connect(units: Sequence[MqttUnit], connect: Connect[Link], *, alone: bool) -> Link:
     handlers: dict[str, list[Handler]] = defaultdict(list)
     filters = set()
     for unit in units:
@@ -71,7 +81,7 @@ def _connect(units: Sequence[MqttUnit], brokers: list[Broker], *, alone: bool) -
             unit.connected()
 
     will = units[0].presence() if alone else BRIDGE if bridge else None
-    connection = Connection(brokers, sorted(filters), on_message, on_connect, will)
+    connection: Link = connect(sorted(filters), on_message, on_connect, will)
     for unit in units:
         unit.publish = connection.publish
     return connection

@@ -12,6 +12,7 @@ from firmware_sim.wire.world import World
 
 SETBACK_C = 2.0  # a schedule moves the setpoint up by this, and then down again
 SAME_C = 1e-6
+ROUNDING_C = 0.02  # what a value can lose on its way through °F
 
 
 class Thermostat:
@@ -95,15 +96,15 @@ class Thermostat:
         """The settings that are not as the occupant, or the occupant's schedule, left them."""
         differs = {
             "setpoint": abs(self.setpoint_c - self.wanted_c) > SAME_C,
-            "heating setpoint": abs(self.heating_c - self._wanted_heating_c) > 0.02,
+            "heating setpoint": abs(self.heating_c - self._wanted_heating_c) > ROUNDING_C,
             "mode": self.off != self.wanted_off,
             "hold": self.on_hold != self._wanted_hold,
         }
         return [name for name, changed in differs.items() if changed]
 
     def refuses(self, setpoint_c: float) -> bool:
-        quirks = self.quirks
-        return quirks.refuses and not quirks.lowest_c <= setpoint_c <= quirks.highest_c
+        low_c, high_c = self.quirks.lowest_c - ROUNDING_C, self.quirks.highest_c + ROUNDING_C
+        return self.quirks.refuses and not low_c <= setpoint_c <= high_c
 
     def move_setpoint(self, setpoint_c: float) -> None:
         """A written cooling setpoint has reached the device."""
@@ -119,7 +120,7 @@ class Thermostat:
         self._hold(self.has_hold, "write")
         self.heating_c = self.on_grid(heating_c, self.quirks.fahrenheit)
         self.note("write", "heating setpoint", self.heating_c)
-        if self.paired and self.heating_c > self._below(self.setpoint_c) + 0.02:
+        if self.paired and self.heating_c > self._below(self.setpoint_c) + ROUNDING_C:
             self._move(self.held(self.heating_c + self.quirks.pair_gap_c, self.quirks), "write")
 
     def set_hold(self, on_hold: bool) -> None:
@@ -145,7 +146,9 @@ class Thermostat:
     def note(self, by: Cause, setting: str, value: float, hastens: bool | None = None) -> None:
         """Log an act. It may bring the next switch nearer, put it off, or with None do neither."""
         now_s = self.plant.time_s
-        act = Act(now_s, self.index, by, setting, value, self.sent_s if by == "write" else now_s)
+        sent_s = self.sent_s if by == "write" else now_s
+        above_c = float(self.plant.houses.air_c[self.index]) - self.wanted_c
+        act = Act(now_s, self.index, by, setting, value, sent_s, above_c)
         self.plant.log.acts.append(act)
         if hastens is not None:
             self._push = act if hastens else None
@@ -186,11 +189,11 @@ class Thermostat:
         hastens = (rise_c > 0) == calling if abs(rise_c) > SAME_C else None
         self.firmware.setpoint_c[self.index] = setpoint_c
         if self.forgets and not self.off:
-            warm = bool(self.plant.houses.sensed_c[self.index] > setpoint_c)
+            warm = bool(self.plant.felt_c()[self.index] > setpoint_c)
             self.firmware.command(np.array([self.index]), np.array([warm]))
             hastens = hastens or warm != calling
         self.note(by, "setpoint", setpoint_c, hastens)
-        if self.paired and self.heating_c > self._below(setpoint_c) + 0.02:
+        if self.paired and self.heating_c > self._below(setpoint_c) + ROUNDING_C:
             self.heating_c = self._below(setpoint_c)
             self.note(by, "heating setpoint", self.heating_c)
 

@@ -45,6 +45,8 @@ class Presence(NamedTuple):
 class Unit(Thermostat):
     """A thermostat or relay, at the far end of a network."""
 
+    TAKES_SWITCHES: ClassVar[bool] = False  # it can be told to start or stop
+
     def __init__(self, world: World, index: int, address: str, quirks: Quirks) -> None:
         super().__init__(world, index, quirks)
         self.address = address
@@ -148,6 +150,13 @@ class ModbusUnit(Unit):
     BAUD: ClassVar[int] = 19200
     LAST_UNIT: ClassVar[int] = 247
     FUNCTIONS: ClassVar[tuple[int, ...]] = (3, 4, 6, 16)
+    _sample: Report | None = None
+
+    def observe(self) -> Report:
+        """It samples once a step, however many blocks are read."""
+        if self._sample is None or self._sample.taken_s != self.plant.time_s - STEP_S:
+            self._sample = super().observe()
+        return self._sample
 
     def registers(self, function: int) -> dict[int, int]:
         """What function 3 or 4 can read, by wire address."""

@@ -23,8 +23,9 @@ from gateway.config.reader import LARGEST_CHARACTERS
 from gateway.errors import InputError
 from gateway.files.roster import write_roster
 from gateway.net.broker import embedded_broker
+from gateway.testbed.mix import Row
 from gateway.testbed.rig.logbook import Logbook
-from gateway.testbed.rig.site import Row, brokers_of, write_config
+from gateway.testbed.rig.site import brokers_of, write_config
 
 log = logging.getLogger(__name__)
 

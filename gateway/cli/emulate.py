@@ -15,7 +15,7 @@ from firmware_sim.dialects import DIALECTS
 from firmware_sim.specs import Specs, draw_specs
 from firmware_sim.wire.emulator import FAULTS, Emulator
 from firmware_sim.wire.layout import Device, lay_out
-from gateway.cli._emulate_flags import matching, read_mix, read_quirks, schedule, validated
+from gateway.cli._emulate_flags import matching, schedule, validated
 from gateway.cli._emulate_serve import only_emulated, serve, write_site
 from gateway.cli._logs import FormatOption, LogFormat, start_logging
 from gateway.config import Config
@@ -23,7 +23,8 @@ from gateway.config.mqtt import BrokerConfig, MqttConfig
 from gateway.config.section import Endpoint
 from gateway.errors import InputError
 from gateway.files.roster import read_roster
-from gateway.testbed.rig.site import Row, roster_rows, site_config
+from gateway.testbed.mix import Row, read_mix, read_quirks, roster_rows
+from gateway.testbed.rig.site import site_config
 from gateway.testbed.sim.loop import specs_from
 from gateway.testbed.sim.scenario import Changes, ConditionName
 

@@ -15,6 +15,7 @@ from gateway.errors import RunError
 from gateway.testbed.sim.loop import Loop
 from gateway.testbed.sim.scenario import ConditionName, Scenario, read_scenario
 from gateway.testbed.sim.simulate import DispatchForm
+from gateway.testbed.sim.site import Site
 
 SECTIONS = {"strategy": "control", "min_score": "thresholds", "max_short_cycles": "thresholds"}
 
@@ -39,6 +40,14 @@ def command(
     minutes: Annotated[float | None, _option("minutes")] = None,
     units: Annotated[int | None, _option("units")] = None,
     fleet: Annotated[Path | None, _option("fleet")] = None,
+    profiles: Annotated[
+        list[str] | None,
+        typer.Option("--profile", metavar="NAME[=COUNT]", help="Repeat to mix, as for `emulate`."),
+    ] = None,
+    quirks: Annotated[
+        list[str] | None,
+        typer.Option("--quirk", metavar="NAME[=VALUE]", help="Of the devices, as for `emulate`."),
+    ] = None,
     condition: Annotated[ConditionName | None, _option("condition")] = None,
     seed: Annotated[int | None, _option("seed")] = None,
     bid: Annotated[float | None, _option("bid")] = None,
@@ -58,7 +67,7 @@ def command(
     report: Annotated[Path | None, typer.Option(help="Write an HTML report, with CSV.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Run the gateway's control code against an emulated fleet, in virtual time.
+    """Run the gateway against an emulated fleet, in virtual time.
 
     The same input gives the same output. The exit status is 1 if a threshold is missed.
     """
@@ -71,7 +80,7 @@ def command(
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Simulating", total=1)
 
-        def each_cycle(loop: Loop, done: float) -> None:
+        def each_cycle(loop: Loop | Site, done: float) -> None:
             progress.update(task, completed=done)
             if out or report:
                 watch.note(loop.controller.snapshot)

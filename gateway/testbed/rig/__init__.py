@@ -23,6 +23,7 @@ from gateway.errors import InputError, RunError
 from gateway.files.roster import write_roster
 from gateway.files.signal import Signal
 from gateway.net.broker import free_port
+from gateway.testbed.mix import Row, roster_rows
 from gateway.testbed.rig.operator import Operator
 from gateway.testbed.rig.parts import (
     PATIENCE_REAL_S,
@@ -32,7 +33,7 @@ from gateway.testbed.rig.parts import (
     Program,
     wait_for,
 )
-from gateway.testbed.rig.site import Row, brokers_of, roster_rows, site_config, write_config
+from gateway.testbed.rig.site import brokers_of, site_config, write_config
 from gateway.testbed.scorecard import Run
 from gateway.testbed.sim.simulate import WATCH_S, DispatchForm
 from gateway.upstream.messages import Status

@@ -5,12 +5,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from firmware_sim.specs import guess_specs
 from firmware_sim.wire.emulator import Emulator
 from firmware_sim.wire.mqtt import Broker
 from gateway.config.mqtt import BrokerUrl, MqttConfig
-
-Row = Mapping[str, object]
 
 
 def brokers_of(config: MqttConfig) -> list[Broker]:
@@ -19,16 +16,6 @@ def brokers_of(config: MqttConfig) -> list[Broker]:
     return [
         Broker(url.host, url.port, config.username, password, config.tls() if url.tls else None)
         for url in map(BrokerUrl.parse, config.url)
-    ]
-
-
-def roster_rows(emulator: Emulator, seed: int, *, ids_only: bool = False) -> list[Row]:
-    """What an installer would write: as far from the truth as the condition says."""
-    guesses = guess_specs(emulator.plant.specs, emulator.plant.condition, seed)
-    columns = {} if ids_only else {name: v.round(3).tolist() for name, v in vars(guesses).items()}
-    return [
-        device._asdict() | {name: values[index] for name, values in columns.items()}
-        for index, device in enumerate(emulator.devices)
     ]
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from firmware_sim.plant import Plant
 from gateway.config.section import Section
 from gateway.control import memory
 from gateway.control.cycle import Controller
@@ -19,9 +20,11 @@ from gateway.devices.transports.mqtt.payloads import Decoder
 from gateway.live.checkpoints import PARTS
 from gateway.net.rejects import Rejects
 from gateway.testbed.sim.loop import Loop
+from gateway.testbed.sim.site import Site
 from gateway.upstream.messages import Topics
 from gateway.upstream.mqtt import operator_handler
 
+DOWN = {"crash", "journal_lost"}
 _JUNK = (b"", b"\xff\xfe\x00", b"null", b"[]", b'"on"', b"{", b"[" * 3000, b" " * 5000 + b"{}")
 _WILD: tuple[object, ...] = (
     None,
@@ -53,15 +56,43 @@ class Fault(Section):
         return since_s >= 0 and since_s % (self.every_s or np.inf) < self.for_s
 
 
+class Trouble:
+    """Follows some faults through a run. It breaks units itself, and names the other faults."""
+
+    def __init__(self, plant: Plant, faults: Sequence[Fault], seed: int) -> None:
+        self.rng, self._plant, size = np.random.default_rng([seed, 4]), plant, len(plant.specs)
+        self._faults = [(f, self.rng.permutation(size) < f.share * size) for f in faults]
+
+    def apply(self, now_s: float) -> set[str]:
+        """Returns the kinds that are active."""
+        active = [(fault, hit) for fault, hit in self._faults if fault.active(now_s)]
+        faults, nobody = self._plant.faults, np.zeros(len(self._plant.specs), dtype=bool)
+        deaf, silent, frozen, broken = (
+            np.logical_or.reduce([nobody, *(hit for fault, hit in active if fault.kind == kind)])
+            for kind in ("deaf", "silent", "frozen", "no_cooling")
+        )
+        faults.deaf[:], faults.silent[:], faults.no_cooling[:] = deaf, silent, broken
+        stuck_c = np.where(np.isnan(faults.stuck_c), self._plant.houses.sensed_c, faults.stuck_c)
+        faults.stuck_c[:] = np.where(frozen, stuck_c.round(1), np.nan)
+        return {fault.kind for fault, _ in active}
+
+    def junk(self) -> bytes:
+        return _JUNK[self.rng.integers(len(_JUNK))]
+
+    def spoil(self, message: Mapping[str, object]) -> bytes:
+        if self.rng.random() < 0.3:
+            return self.junk()
+        key = list(message)[self.rng.integers(len(message))]
+        return json.dumps({**message, key: _WILD[self.rng.integers(len(_WILD))]}).encode()
+
+
 class FaultyLoop(Loop):
     """A crashed gateway comes back with what the live one would have saved by then."""
 
     def __init__(self, loop: Loop, faults: Sequence[Fault], seed: int) -> None:
         super().__init__(loop.plant, loop.units, loop.controller.settings, loop.chooser)
         self.rejects = Rejects(quiet=True)
-        self._rng = np.random.default_rng([seed, 4])
-        size = len(self.units)
-        self._faults = [(f, self._rng.permutation(size) < f.share * size) for f in faults]
+        self._trouble = Trouble(self.plant, faults, seed)
         self._active: set[str] = set()
         self._saved: dict[str, tuple[float, memory.Arrays]] = {}
         self._topics = Topics.of("simulated")
@@ -70,11 +101,11 @@ class FaultyLoop(Loop):
         self._decode = Decoder(native.read["state"], {})
 
     def think(self, readings: Readings, dispatch: Dispatch | None) -> None:
-        was_down = self._active & {"crash", "journal_lost"}
-        self._apply_faults()
+        was_down = self._active & DOWN
+        self._active = self._trouble.apply(self.time_s)
         if "journal_lost" in self._active:
             self._saved.clear()
-        if self._active & {"crash", "journal_lost"}:
+        if self._active & DOWN:
             return
         if was_down:
             self._restart()
@@ -89,18 +120,6 @@ class FaultyLoop(Loop):
             if self.time_s >= self._saved.get(part, (-np.inf,))[0] + every_s:
                 arrays = memory.copy_units(self.controller, names, slice(None))
                 self._saved[part] = self.time_s, {**arrays, **memory.copy_shared(self.controller)}
-
-    def _apply_faults(self) -> None:
-        active = [(fault, hit) for fault, hit in self._faults if fault.active(self.time_s)]
-        self._active = {fault.kind for fault, _ in active}
-        faults, nobody = self.plant.faults, np.zeros(len(self.units), dtype=bool)
-        deaf, silent, frozen, broken = (
-            np.logical_or.reduce([nobody, *(hit for fault, hit in active if fault.kind == kind)])
-            for kind in ("deaf", "silent", "frozen", "no_cooling")
-        )
-        faults.deaf[:], faults.silent[:], faults.no_cooling[:] = deaf, silent, broken
-        stuck_c = np.where(np.isnan(faults.stuck_c), self.plant.houses.sensed_c, faults.stuck_c)
-        faults.stuck_c[:] = np.where(frozen, stuck_c.round(1), np.nan)
 
     def _restart(self) -> None:
         old = self.controller
@@ -125,17 +144,41 @@ class FaultyLoop(Loop):
             lambda dispatch: controller.dispatch(dispatch, now_s),
             controller.estimator.set_ambient,
         )
-        handle(self._topics.dispatch, self._spoil({"signal": 1, "capacity_kw": 100}), False)
-        handle(self._topics.ambient, self._spoil({"temp_c": 30}), False)
-        unit = int(self._rng.integers(len(self.units)))
-        state = {"temp_c": 85.0, "compressor": "on" if self._rng.random() < 0.5 else "off"}
+        handle(self._topics.dispatch, self._trouble.spoil({"signal": 1, "capacity_kw": 100}), False)
+        handle(self._topics.ambient, self._trouble.spoil({"temp_c": 30}), False)
+        unit = int(self._trouble.rng.integers(len(self.units)))
+        state = {"temp_c": 85.0, "compressor": "on" if self._trouble.rng.random() < 0.5 else "off"}
         with suppress(Malformed):
-            if said := self._decode(self._spoil(state | {"since_s": 9000, "power_kw": 0})):
+            if said := self._decode(self._trouble.spoil(state | {"since_s": 9000, "power_kw": 0})):
                 inbox.put(unit, now_s, said)
         return inbox.freeze()
 
-    def _spoil(self, message: Mapping[str, object]) -> bytes:
-        if self._rng.random() < 0.3:
-            return _JUNK[self._rng.integers(len(_JUNK))]
-        key = list(message)[self._rng.integers(len(message))]
-        return json.dumps({**message, key: _WILD[self._rng.integers(len(_WILD))]}).encode()
+
+class FaultySite(Site):
+    """The same faults, against the whole gateway."""
+
+    def plan(self, faults: Sequence[Fault], seed: int) -> None:
+        self._trouble = Trouble(self.plant, faults, seed)
+
+    def cycle(self, dispatch: Dispatch | None = None) -> None:
+        active = self._trouble.apply(self.time_s)
+        if active & DOWN:
+            self.crash(lose_journal="journal_lost" in active)
+        elif not self.running:
+            self.start()
+        if "outage" in active:
+            self.broker.stop()
+            self.emulator.outage(self.period_s)
+        else:
+            self.broker.start()
+        if "garbage" in active:
+            self._publish_garbage()
+        super().cycle(dispatch)
+
+    def _publish_garbage(self) -> None:
+        """On the operator's topics, and on one that a device has used."""
+        trouble, publish = self._trouble, self.client.publish
+        publish(self.topics.dispatch, trouble.spoil({"signal": 1, "capacity_kw": 100}))
+        publish(self.topics.ambient, trouble.spoil({"temp_c": 30}))
+        if heard := list(self.heard):
+            publish(heard[trouble.rng.integers(len(heard))], trouble.junk())

@@ -1,6 +1,8 @@
 """A scenario file: a fleet, a signal, faults, and the thresholds that the run must meet."""
 
-from collections.abc import Callable
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -8,23 +10,32 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from firmware_sim.conditions import CONDITIONS, Condition
+from firmware_sim.dialects import DIALECTS
 from firmware_sim.plant import HouseModel
+from firmware_sim.specs import draw_specs
+from firmware_sim.wire.emulator import Emulator
 from gateway.config.reader import problems, read_toml
 from gateway.config.section import ConfigPath, Section
 from gateway.control.dispatch.request import Capacity
 from gateway.control.dispatch.view import Chooser
 from gateway.control.settings import Settings
 from gateway.errors import InputError
-from gateway.files.roster import read_roster
+from gateway.files.roster import Roster, read_roster
 from gateway.files.signal import Signal, read_signal, synthetic_signal
+from gateway.files.text import shown
 from gateway.files.weather import read_weather
+from gateway.testbed.mix import read_mix, read_quirks, virtual_devices
 from gateway.testbed.scorecard import Run
-from gateway.testbed.sim.faults import Fault, FaultyLoop
-from gateway.testbed.sim.loop import Loop
+from gateway.testbed.sim.faults import Fault, FaultyLoop, FaultySite
+from gateway.testbed.sim.loop import Loop, specs_from
 from gateway.testbed.sim.simulate import WATCH_S, DispatchForm, build_loop, follow
+from gateway.testbed.sim.site import Site
 
 ConditionName = Literal["paper", "field", "harsh", "homes", "homes-mixed", "homes-slow"]
 DEFAULT_MINUTES = 30.0
+NATIVE = {"native-mqtt", "native-modbus"}
+
+log = logging.getLogger(__name__)
 
 
 class Changes(Section):
@@ -85,6 +96,12 @@ class Scenario(Section):
     fleet: ConfigPath | None = Field(
         default=None, description="A roster, instead of a drawn fleet."
     )
+    profiles: tuple[str, ...] = Field(
+        default=(), description="Of a drawn fleet, each as `NAME` or `NAME=COUNT`. Default: native."
+    )
+    quirks: tuple[str, ...] = Field(
+        default=(), description="Of the devices, each as `NAME` or `NAME=VALUE`."
+    )
     ids_only: bool = Field(default=False, description="Tell the gateway nothing but the ids.")
     condition: ConditionName = Field(default="field", description="Houses, sensors and network.")
     seed: int = Field(default=0, ge=0, description="Of the fleet, network and synthetic signal.")
@@ -126,6 +143,8 @@ class Scenario(Section):
             raise ValueError("neutral = false chooses a synthetic signal, so it cannot go with one")
         if self.less_kw == self.more_kw == 0:
             raise ValueError("less_kw and more_kw cannot both be 0")
+        if self.fleet and self.profiles:
+            raise ValueError("a fleet's roster names its profiles, so it cannot go with profiles")
         if self.weather_day and not self.weather:
             raise ValueError("weather_day needs a weather file")
         return self
@@ -142,29 +161,15 @@ class Scenario(Section):
 
     def run(
         self,
-        each_cycle: Callable[[Loop, float], None] = lambda *_: None,
+        each_cycle: Callable[[Loop | Site, float], None] = lambda *_: None,
         chooser: Chooser | None = None,
         house_model: HouseModel | None = None,
-    ) -> tuple[Loop, Run]:
+    ) -> tuple[Loop | Site, Run]:
         """`each_cycle` is also told the share that is done."""
         signal = self.read_signal()
         day = read_weather(self.weather).day(self.weather_day) if self.weather else None
         weather = (lambda time_s: float(day(signal.clock_s + time_s))) if day else None
-        roster = read_roster(self.fleet, need_profile=False) if self.fleet else None
-        loop = build_loop(
-            roster.units if roster else self.units,
-            self.plant.applied_to(CONDITIONS[self.condition]),
-            seed=self.seed,
-            ambient_c=weather(0) if weather else self.ambient_c,
-            settings=self.control,
-            ids_only=self.ids_only,
-            chooser=chooser,
-            house_model=house_model,
-        )
-        if self.faults:
-            loop = FaultyLoop(loop, self.faults, self.seed)
-        if roster:
-            loop.controller.exclusions["opted_out"] = roster.opt_out
+        loop = self._build(weather(0) if weather else self.ambient_c, chooser, house_model)
         both_kw = self.capacity_kw or self.bid * loop.plant.baseline_kw
         capacity = Capacity(*(both_kw if kw is None else kw for kw in (self.less_kw, self.more_kw)))
         if not any(capacity):
@@ -183,15 +188,82 @@ class Scenario(Section):
             ),
         )
 
+    def _build(
+        self, ambient_c: float, chooser: Chooser | None, house_model: HouseModel | None
+    ) -> Loop | Site:
+        """A native fleet with no quirks needs no wire, and so gets the fast loop."""
+        condition, quirks = (
+            self.plant.applied_to(CONDITIONS[self.condition]),
+            read_quirks(self.quirks),
+        )
+        roster = read_roster(self.fleet, need_profile=False) if self.fleet else None
+        if roster:
+            mix: Mapping[str, int] = Counter(profiles := _emulated_profiles(roster))
+        else:
+            given = "units" in self.model_fields_set
+            mix = read_mix(self.units if given else None, self.profiles, self.units)
+        if mix.keys() <= NATIVE and not quirks.unusual():
+            loop = build_loop(
+                roster.units if roster else sum(mix.values()),
+                condition,
+                seed=self.seed,
+                ambient_c=ambient_c,
+                settings=self.control,
+                ids_only=self.ids_only,
+                chooser=chooser,
+                house_model=house_model,
+            )
+            if self.faults:
+                loop = FaultyLoop(loop, self.faults, self.seed)
+            if roster:
+                loop.controller.exclusions["opted_out"] = roster.opt_out
+            return loop
+        try:
+            devices = virtual_devices(mix)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if roster:
+            spare = {name: iter([d for d in devices if d.profile == name]) for name in mix}
+            named = zip(roster.units.ids, profiles, strict=True)
+            devices = [next(spare[name])._replace(id=id_) for id_, name in named]
+        emulator = Emulator(
+            devices,
+            specs_from(roster.units) if roster else draw_specs(len(devices), condition, self.seed),
+            condition,
+            seed=self.seed,
+            ambient_c=ambient_c,
+            quirks=quirks,
+            house_model=house_model,
+            virtual=True,
+        )
+        columns = {"opt_out": roster.opt_out, "allow_hold": roster.allow_hold} if roster else {}
+        site = FaultySite(
+            emulator,
+            self.seed,
+            self.control,
+            ids_only=self.ids_only,
+            columns=columns,
+            chooser=chooser,
+        )
+        site.plan(self.faults, self.seed)
+        return site
+
     def judge(self, run: Run) -> dict[str, Any]:
         """The scorecard, with the thresholds that it misses."""
         card = {"condition": self.condition, "seed": self.seed, **run.scorecard()}
         return card | {"missed": self.thresholds.missed(card)}
 
 
+def _emulated_profiles(roster: Roster) -> list[str]:
+    if unknown := sorted(set(roster.profiles) - DIALECTS.keys() - {""}):
+        names = ", ".join(map(shown, unknown))
+        log.warning("%s: the emulator has no %s, so those units are native", roster.path, names)
+    return [name if name in DIALECTS else "native-mqtt" for name in roster.profiles]
+
+
 def read_scenario(path: str | Path | None, keys: dict[str, Any]) -> Scenario:
     """A file or the defaults, with `keys` laid over it section by section."""
-    table = (read_toml(Path(path), Scenario) if path else Scenario()).model_dump()
+    table = (read_toml(Path(path), Scenario) if path else Scenario()).model_dump(exclude_unset=True)
     for name, value in keys.items():
         both = isinstance(value, dict) and isinstance(table.get(name), dict)
         table[name] = table[name] | value if both else value

@@ -1,7 +1,7 @@
 """A fleet follows a signal, in virtual time."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from gateway.control.units import Units
 from gateway.files.signal import Signal
 from gateway.testbed.scorecard import Recorder, Run
 from gateway.testbed.sim.loop import Loop, specs_from, units_from
+from gateway.testbed.sim.site import Site
 
 WATCH_S = 360.0
 
 DispatchForm = Literal["target", "signal"]
+AnyLoop = TypeVar("AnyLoop", bound=Loop | Site)
 
 
 def build_loop(
@@ -44,7 +46,7 @@ def build_loop(
 
 
 def follow(
-    loop: Loop,
+    loop: AnyLoop,
     signal: Signal,
     capacity_kw: float | Capacity,
     *,
@@ -52,7 +54,7 @@ def follow(
     watch_s: float = WATCH_S,
     status_s: float = 30.0,
     weather: Callable[[float], float] | None = None,
-    each_cycle: Callable[[Loop], None] | None = None,
+    each_cycle: Callable[[AnyLoop], None] | None = None,
 ) -> Run:
     """Watch, then dispatch the signal once a period.
 
