@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.commissioning.acl import hidden_units
 from gateway.commissioning.check import warnings
 from gateway.config import Config, read_config
 from gateway.devices.inventory import check_row
@@ -20,6 +21,9 @@ def command(
     file: Annotated[Path, typer.Argument(help="A gateway.toml, or a roster alone.")],
     strict: Annotated[bool, typer.Option("--strict", help="Exit 2 on a warning too.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    acl: Annotated[
+        Path | None, typer.Option(help="The broker's Mosquitto ACL, to find units that it hides.")
+    ] = None,
 ) -> None:
     """Validate a config, its roster and its profiles, without reaching any device.
 
@@ -43,6 +47,7 @@ def command(
         raise InputError(*dict.fromkeys(problems))
     of_speed = speed_warnings(config, roster, not_emulated(config, roster))
     found = [*of_speed, *roster.warnings, *warnings(config, roster, catalog)]
+    found += hidden_units(config, roster, catalog, acl)
     counts = Counter(roster.profiles)
     if as_json:
         print(json.dumps({"units": len(roster.units), "profiles": counts, "warnings": found}))

@@ -1,6 +1,5 @@
 """What a client subscribes to, and what its broker makes of that."""
 
-import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import islice
 
@@ -83,7 +82,8 @@ class Filters:
     def _replace(self, wildcards: list[str]) -> list[str]:
         added = []
         for wildcard in wildcards:
-            topics = list(filter(matcher(wildcard), self._exact()))
+            wanted = wildcard.split("/")
+            topics = [topic for topic in self._exact() if matches(wanted, topic.split("/"))]
             if topics:
                 self.replaced[wildcard] = None
             elif wildcard not in self.replaced:
@@ -98,13 +98,14 @@ def is_wildcard(name: str) -> bool:
     return "+" in name or "#" in name
 
 
-def matcher(*filters: str) -> Callable[[str], object]:
-    """A test of whether a topic matches any of these filters."""
-    patterns = []
-    for name in filters:
-        pattern = re.escape(name).replace(r"\+", "[^/]*").replace(r"/\#", "(?:/.*)?")
-        patterns.append(r"(?!\$)" * name.startswith(("+", "#")) + pattern.replace(r"\#", ".*"))
-    return re.compile("|".join(patterns) or "(?!)", re.DOTALL).fullmatch
+def matches(wanted: list[str], levels: list[str]) -> bool:
+    """Whether a filter matches a topic. Both are given as their levels."""
+    if wanted[0] in ("+", "#") and levels[0].startswith("$"):
+        return False
+    for want, level in zip(wanted, levels, strict=False):
+        if want not in (level, "+"):
+            return want == "#"
+    return len(wanted) == len(levels) or wanted[len(levels) :] == ["#"]
 
 
 def named(topics: Collection[str]) -> str:
