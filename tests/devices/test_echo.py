@@ -4,9 +4,9 @@ import asyncio
 from types import SimpleNamespace
 
 import pytest
-from gateway.devices.address import Wire
 from pymodbus.framer import FramerRTU
 
+from gateway.devices.transports.modbus.address import Wire
 from gateway.devices.transports.modbus.line import Line, NoAnswer, Refused
 
 READ, WRITE_6, WRITE_16 = b"\3\0\4\0\2", b"\6\0\4\0\xf0", b"\x10\0\4\0\1\2\0\xf0"

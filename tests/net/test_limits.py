@@ -7,6 +7,7 @@ import pytest
 
 from gateway.config.mqtt import MqttConfig
 from gateway.net.mqtt import Mqtt, new_client_id
+from tests.devices.bench import write_site
 from tests.net.clients import client, until
 from tests.net.proxy import proxy
 
@@ -94,3 +95,10 @@ async def test_two_gateways_with_one_client_id_are_told(mosquitto, caplog):
     for task in tasks:
         task.cancel()
     await asyncio.wait(tasks)
+
+
+def test_a_probe_does_not_take_the_id_of_a_running_gateway(cli, mosquitto, tmp_path):
+    broker = f'[mqtt]\nurl = "{mosquitto().url[0]}"\nclient_id = "site"\n'
+    config = write_site(tmp_path, [{"id": "a", "profile": "native-mqtt"}], broker)
+    cli("probe", config, "a", "--seconds", 1)
+    assert " as site-probe-devices " in (tmp_path / "log").read_text()

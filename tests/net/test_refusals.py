@@ -90,6 +90,14 @@ async def test_the_link_is_down_if_every_filter_is_refused(nats):
         assert not mqtt.up.is_set()
 
 
+async def test_exact_topics_stand_in_for_a_wildcard_that_is_denied(denying, tmp_path):
+    broker = denying("subscribeLiteral", "zigbee2mqtt/+")
+    async with polled(broker, tmp_path, 40) as (devices, _), client(broker) as bridge:
+        await until(lambda: bridge.publish("zigbee2mqtt/z39", "{}"))
+        await until(lambda: devices.messages)
+        assert devices.problems == []
+
+
 async def test_a_topic_that_comes_later_stands_in_too(denying):
     topics = ["a/1", "b/1"]
     async with client(denying("subscribeLiteral", "a/+"), "a/+", exact=lambda: topics) as mqtt:

@@ -6,7 +6,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import count
+from itertools import chain, count
 from json.encoder import encode_basestring
 from typing import Any
 
@@ -57,7 +57,10 @@ class MqttTransport(Transport):
         gather_s = min(GATHER_S / context.clock.speed, GATHER_REAL_S)
         client_id = new_client_id("devices")
         cap = Cap(self._largest, self._too_large)
-        self.mqtt = Mqtt(context.broker, client_id, self.receive, cap=cap, gather_s=gather_s)
+        exact = partial(chain, self._routes, self._announced)
+        self.mqtt = Mqtt(
+            context.broker, client_id, self.receive, cap=cap, gather_s=gather_s, exact=exact
+        )
 
     @classmethod
     def locate(cls, profile: Profile, address: str) -> Place:
