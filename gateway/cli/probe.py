@@ -24,6 +24,8 @@ from gateway.files.roster import Roster, read_roster
 from gateway.files.text import shown
 from gateway.journal import Journal
 from gateway.journal.schema import open_for_reading
+from gateway.live.speed import not_emulated, speed_warnings
+from gateway.live.unit_notes import OptOuts
 from gateway.net.broker import embedded_broker
 
 WATCH_S, SWITCH_S = 90.0, 5400.0
@@ -71,6 +73,8 @@ def command(
         raise InputError(f"{capture}: {'exists already' if capture.exists() else 'has no folder'}")
     if switch and settings.control.observe_only:
         raise InputError(f"{config}: control.observe_only is set, so nothing may be switched")
+    if switch and (real := not_emulated(settings, roster))[roster.units.ids.index(unit)]:
+        raise InputError(f"{config}: {speed_warnings(settings, roster, real)[0]}")
     try:
         asyncio.run(_probe(settings, roster, unit, seconds, switch, capture))
     except asyncio.CancelledError:
@@ -86,7 +90,7 @@ async def _probe(
     async with AsyncExitStack() as stack:
         folder = config.state_dir if switch else Path(stack.enter_context(TemporaryDirectory()))
         journal = stack.enter_context(closing(Journal(folder)))
-        if switch and (roster.opt_out[row] or unit in journal.recall("opt_out")):
+        if switch and OptOuts(journal, roster).out[row]:
             raise InputError(f"{shown(unit)} has opted out, so it may not be switched")
         if switch and journal.cautious:
             raise InputError(f"{journal.path}: {journal.problems[0]}")

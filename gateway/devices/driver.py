@@ -61,6 +61,7 @@ class Driver:
         self.occupants = Occupants(units.ids, plain, config.devices.occupant_hold_s, clock, journal)
         self._follow_ups = FollowUps(inventory, links)
         self._controller: Controller | None = None
+        self.touched: list[int] = []  # by hand, since the gateway last emptied this
         self._busy = {unit: None for unit, actuator in self.actuators.items() if actuator.busy}
         self._syncing: Counter[int] = Counter()  # notes on their way to the disk
         self._awaits_notes: set[int] = set()
@@ -113,6 +114,7 @@ class Driver:
             actuator.changed_by_hand = None
             if unit < self._size:
                 self.occupants.touched(unit, what, actuator.setpoint_c)
+                self.touched.append(unit)
         if actuator.busy:
             self._busy[unit] = None
         else:

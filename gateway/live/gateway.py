@@ -22,6 +22,8 @@ from gateway.journal import Journal
 from gateway.live import checkpoints, systemd
 from gateway.live.history import History
 from gateway.live.pace import Pace
+from gateway.live.speed import in_real_time, not_emulated, speed_warnings
+from gateway.live.unit_notes import OptOuts, ShortCycleNotes
 from gateway.net.clock import Clock, real_s
 from gateway.net.rejects import Rejects
 from gateway.net.stalls import Stalls
@@ -98,7 +100,7 @@ class Gateway:
             self._table = self.controller.unit_table() | {
                 "id": np.array(self.ids, dtype=object),
                 "profile": np.array(self.roster.profiles, dtype=object),
-                "opted_out": self._opted_out.copy(),
+                "opted_out": self._opt_outs.out.copy(),
                 "problem": self.devices.problem_column(),
             }
         return self._table
@@ -117,13 +119,16 @@ class Gateway:
             self.journal.remember("gateway", "ambient", note)
 
     async def opt_out(self, unit_id: str, out: bool) -> bool:
-        """A unit that the roster opts out stays out."""
+        """A unit that the roster opts out stays out. Opting in also clears a unit's faults."""
         row = self.index[unit_id]
-        self._opted_out[row] = out or self.roster.opt_out[row]
+        self._opt_outs.decide(row, out)
         if not out:
             self.devices.acknowledge(row)
+            self.controller.estimator.short_cycles.clear(row)
+            self._short_cycles.save()
         log.info("the operator opted %r %s", unit_id, "out" if out else "in")
-        return await self._decide("opt_out", unit_id, out)
+        self.pace.wake()
+        return await self.journal.flush()
 
     async def suspend(self, suspended: bool) -> bool:
         """While the journal's notes cannot be read, the fleet stays released."""
@@ -131,7 +136,12 @@ class Gateway:
             self.journal.acknowledge_loss()
         self.controller.suspend(suspended or self.journal.cautious)
         log.info("the operator asked to %s the fleet", "release" if suspended else "resume")
-        return await self._decide("gateway", "suspended", suspended)
+        if suspended:
+            self.journal.remember("gateway", "suspended", True)
+        else:
+            self.journal.forget("gateway", "suspended")
+        self.pace.wake()
+        return await self.journal.flush()
 
     def replace_roster(self, roster: Roster) -> None:
         """The caller stops the old `devices` before this, and runs the new ones after."""
@@ -162,8 +172,11 @@ class Gateway:
         late_real_s = max(devices.behind_s, self.stalls.waited_s())
         controller.overloaded = late_real_s > min(BEHIND_S / self.clock.speed, BEHIND_REAL_S)
         readings = devices.freeze()
-        controller.exclusions = {"opted_out": self._opted_out, **devices.exclusions}
+        controller.exclusions = {**self._left_out, **devices.exclusions}
+        while devices.driver.touched:  # A reading would not show a relay that was closed by hand.
+            controller.estimator.adjusted_s[devices.driver.touched.pop()] = now_s
         commands = controller.step(readings, now_s)
+        self._short_cycles.save()
         if self.config.meter and (meter_kw := devices.take_meter()) is not None:
             controller.see_meter(now_s, meter_kw, self.config.meter.covers == "fleet")
         self._table = None
@@ -211,7 +224,11 @@ class Gateway:
 
     def _take_on(self, roster: Roster, ambient_c: float) -> None:
         config, clock, journal = self.config, self.clock, self.journal
-        self.roster = roster
+        real = not_emulated(config, roster)
+        for warning in (of_speed := speed_warnings(config, roster, real)):
+            log.warning("%s", warning)
+        self._hazards = [*roster.hazards, *(of_speed if real.any() else ())]
+        self.roster = roster = in_real_time(roster, real, clock.speed)
         self.index = {name: row for row, name in enumerate(roster.units.ids)}
         self.devices = Devices(
             config, roster, self._broker, clock, journal, self.rejects, self._substitutes
@@ -228,10 +245,12 @@ class Gateway:
         )
         self.history = History(journal, clock, self.controller, config.journal)
         self.checkpoints = checkpoints.Checkpoints(journal, clock, self.controller, roster)
-        self._opted_out = roster.opt_out.copy()
-        self._opted_out[[self.index[i] for i in journal.recall("opt_out") if i in self.index]] = (
-            True
-        )
+        self._opt_outs = OptOuts(journal, roster)
+        self._left_out = {"opted_out": self._opt_outs.out}
+        if real.any():
+            self._left_out["not_emulated"] = real
+        monitor = self.controller.estimator.short_cycles
+        self._short_cycles = ShortCycleNotes(journal, clock, roster, monitor)
 
     def _saved_ambient_c(self, within_s: float) -> float | None:
         match self.journal.recall("gateway").get("ambient"):
@@ -239,19 +258,12 @@ class Gateway:
                 return temp_c if 0 <= self.clock.now_s() - at_s < within_s else None
         return None
 
-    async def _decide(self, kind: str, key: str, holds: bool) -> bool:
-        if holds:
-            self.journal.remember(kind, key, True)
-        else:
-            self.journal.forget(kind, key)
-        self.pace.wake()
-        return await self.journal.flush()
-
     def _status(self) -> Status:
         devices, uplink = self.devices, self.uplink
         refusal = uplink.mqtt.refusal if uplink else None
         upstream = refusal and f"upstream: {refusal}"
-        problems = (*self.journal.problems, self.roster_problem, upstream, *devices.problems)
+        problems = [*self.journal.problems, self.roster_problem, upstream, *self._hazards]
+        problems += [*self._short_cycles.problems(), *devices.problems]
         health = Health(
             links={"upstream": bool(uplink and uplink.mqtt.up.is_set()), **devices.links_up},
             messages=devices.messages,

@@ -43,7 +43,7 @@ class RunningGateway(Protocol):
         """The estimates alone, which is far cheaper than `unit_table`."""
 
     def unit_table(self) -> Mapping[str, NDArray[Any]]:
-        """Columns as in `Controller.unit_table`, with `id`, `profile` and `opted_out`."""
+        """Columns as in `Controller.unit_table`, with `id`, `profile`, `opted_out`, `problem`."""
 
     def dispatch(self, dispatch: Dispatch, source: str) -> None: ...
 

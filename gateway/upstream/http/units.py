@@ -55,12 +55,11 @@ def with_comfort(table: Table) -> Table:
     excluded = np.flatnonzero(table["refusal"] == "excluded")
     fault[excluded] = ~np.isin(state[excluded], _NO_FAULT)
     stray = (beyond_c > OUT_OF_BAND_C) & (table["refusal"] != "excluded")
-    problem = table.get("problem", np.full(len(state), None))
+    troubled = table["short_cycled"] | table["problem"].astype(bool)
     return {
         **table,
-        "problem": problem,
         "out_of_band_c": np.maximum(beyond_c, 0),
-        "attention": fault | stray | table["short_cycled"] | problem.astype(bool),
+        "attention": fault | stray | troubled,
     }
 
 
