@@ -1,4 +1,5 @@
-"""The held-out error of `thermogate fit`, beside lagged least squares on the same forecasts.
+"""The held-out error of `thermogate fit`, beside lagged least squares on the same forecasts,
+and the runs, rests and duty of each log beside those of its fitted house.
 
 python -m benchmarks.fit [--caar FOLDER] [--seeds N]
 """
@@ -7,6 +8,7 @@ import argparse
 import csv
 import tempfile
 import time
+from dataclasses import astuple
 from datetime import datetime
 from pathlib import Path
 
@@ -14,9 +16,11 @@ import numpy as np
 
 from benchmarks.fit_houses import HOUSES, record, write_ecobee
 from gateway.analysis.fit.identify import fit
+from gateway.analysis.fit.roster import findings
 from gateway.files.history import read_history
 from gateway.files.table import write_table
 
+CYCLES = "run min, rest min and duty %: log/fitted"
 AHEAD = 6  # rows in 30 minutes
 
 
@@ -74,12 +78,22 @@ def write_caar(folder, path):
     return path
 
 
+def cycles(fitted):
+    """The last seed's."""
+    both = [astuple(findings(fitted).cycles[name]) for name in ("log", "logged_weather")]
+    return "".join(
+        "{:7.1f}/{:.1f}".format(*pair) for pair in (both * np.array([1 / 60, 1 / 60, 100])).T
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--caar", type=Path, help="the folder with CaaR's test_*.csv")
     parser.add_argument("--seeds", type=int, default=3)
     args = parser.parse_args()
-    print(f"{'Error over persistence':28}   fit  filter  ARX stepped  ARX direct  seconds")
+    print(
+        f"{'Error over persistence':28}   fit  filter  ARX stepped  ARX direct  seconds  {CYCLES}"
+    )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "history.csv"
         for name, house in HOUSES.items():
@@ -87,14 +101,15 @@ def main():
             for seed in range(args.seeds):
                 history = read_history(write_ecobee(path, record(house, seed)))
                 started = time.process_time()
-                holdout = fit(history).holdout
+                holdout = (fitted := fit(history)).holdout
                 spent_s = time.process_time() - started
                 alone = holdout.filter_rmse_c / holdout.persistence_rmse_c
                 runs.append([holdout.ratio, alone, *lagged_ratios(history), spent_s])
             means = np.mean(runs, axis=0)
-            print("{:28}{:6.3f}{:8.3f}{:13.3f}{:12.3f}{:9.1f}".format(name, *means), flush=True)
+            print("{:28}{:6.3f}{:8.3f}{:13.3f}{:12.3f}{:9.1f}".format(name, *means), cycles(fitted))
         if args.caar:
-            print("CaaR thermostat 92:", fit(read_history(write_caar(args.caar, path))).holdout)
+            fitted = fit(read_history(write_caar(args.caar, path)))
+            print("CaaR thermostat 92:", fitted.holdout, cycles(fitted))
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ class House:
     derate: float = 0.0  # share of the cooling lost for each °C outdoors
     noise_c: float = 0.0
     half_band_c: float = 0.3
+    cycles_per_h: float = 0.0  # A cycle-rate thermostat's, at half duty.
+    step_f: float = 0.1  # of the logged indoor temperature
     setback_c: float = 0.0
     averaged: bool = False  # a row holds the mean temperature of its five minutes
     gaps: int = 0
@@ -56,6 +58,15 @@ HOUSES = {
         0.1, 4, mass=2, coil_s=180, duct_s=120, sensor_s=180, sun=0.5, people=0.7, noise_c=0.04,
         setback_c=2, averaged=True, gaps=1, days=3,
     ),
+    "whole degrees": House(
+        0.2, 6, mass=1.5, coil_s=90, sensor_s=200, sun=0.8, people=0.3, step_f=1, days=3
+    ),
+    "cycle rate": House(
+        0.1, 3, mass=2, coil_s=90, sensor_s=200, sun=0.5, people=0.2, cycles_per_h=3, days=3
+    ),
+    "cycle rate, whole degrees": House(
+        0.1, 3, mass=2, coil_s=90, sensor_s=200, sun=0.2, cycles_per_h=3, step_f=1, days=3
+    ),
 }  # fmt: skip
 
 
@@ -79,10 +90,13 @@ def record(house, seed=0):
         return target + (value - target) * (np.exp(-STEP_S / lag_s) if lag_s else 0)
 
     air = mass = sensed = 23.5
-    attic, coil, on, runs, temps = 30.0, 0.0, False, [], []
+    attic, coil, heater, on, runs, temps = 30.0, 0.0, 0.0, False, [], []
     dead, step_h = int(house.duct_s // STEP_S), STEP_S / 3600
     for out, gain, target in zip(outdoor.tolist(), gains.tolist(), setpoint.tolist(), strict=True):
-        on = sensed > target + (-house.half_band_c if on else house.half_band_c)
+        # A cycle-rate thermostat feels a heater of its own, which warms while the unit rests.
+        heater = follow(heater, 0.5 - on, 2400 / (house.cycles_per_h or 1))
+        felt = sensed + 4.8 * house.half_band_c * heater * bool(house.cycles_per_h)
+        on = felt > target + (-house.half_band_c if on else house.half_band_c)
         runs.append(on)
         temps.append(sensed)
         attic = follow(attic, out, house.attic_s)
@@ -96,6 +110,7 @@ def record(house, seed=0):
     temps, runs = np.reshape(temps, (-1, per_row)), np.reshape(runs, (-1, per_row))
     indoor = temps.mean(axis=1) if house.averaged else temps[:, 0]
     indoor = indoor + house.noise_c * rng.standard_normal(len(indoor))
+    indoor = (np.round((indoor * 1.8 + 32) / house.step_f) * house.step_f - 32) / 1.8
     # A weather service updates every half hour.
     reported = np.repeat(outdoor[:: 6 * per_row], 6) if house.sun else outdoor[::per_row]
     rows = np.column_stack([indoor, reported, runs.sum(axis=1) * STEP_S, setpoint[::per_row]])

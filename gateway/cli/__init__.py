@@ -53,3 +53,6 @@ def main(args: list[str] | None = None) -> None:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("error: out of memory: give a smaller file or fleet", file=sys.stderr)
+        sys.exit(1)

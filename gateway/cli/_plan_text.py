@@ -77,7 +77,7 @@ def _hour_lines(plan: dict[str, Any]) -> list[str]:
     columns = {"less_kw": "Less kW", "more_kw": "More kW"} if apart else {"capacity_kw": "Bid kW"}
     headings = "".join(f"{heading:>11}" for heading in columns.values())
     lines = [
-        f"Weather of {plan['weather_day'] or 'an undated day'}",
+        f"Weather of {plan['weather_day'] or 'an undated day'}, with hours in {plan['time_zone']}",
         f"Hour   Outdoors °C  Baseline kW{headings}  Limit     Score",
     ]
     for hour in plan["hours"]:

@@ -10,7 +10,10 @@ from rich.console import Console
 from rich.progress import Progress
 
 from gateway.analysis.fit.identify import Fit, fit
+from gateway.analysis.fit.outdoors import with_outdoors
+from gateway.analysis.fit.replay import Pattern
 from gateway.analysis.fit.roster import Findings, as_dict, findings
+from gateway.cli._weather import TimeZone, WeatherSource, WeatherZone
 from gateway.errors import InputError
 from gateway.files.history import read_history
 from gateway.files.roster import RANGES
@@ -25,7 +28,8 @@ def command(
     history: Annotated[
         Path,
         typer.Argument(
-            help="An ecobee runtime export, or a table of time, indoor_c, outdoor_c and running."
+            help="An export of ecobee, beestat, Nest or Home Assistant, or a table of time, "
+            "indoor_c, outdoor_c and running."
         ),
     ],
     rated_kw: Annotated[
@@ -34,6 +38,15 @@ def command(
     cop: Annotated[
         float | None, typer.Option(help="Its coefficient of performance, if known.")
     ] = None,
+    source: Annotated[
+        str | None, typer.Option(help="The thermostat, if the file has several.")
+    ] = None,
+    weather: Annotated[
+        Path | None, typer.Option(help="The outdoor temperatures, if the history lacks them.")
+    ] = None,
+    time_zone: TimeZone = None,
+    weather_zone: WeatherZone = None,
+    weather_source: WeatherSource = None,
     plot: Annotated[
         Path | None,
         typer.Option(help="A PNG, SVG or PDF file. By default NAME-fit.png in this folder."),
@@ -44,7 +57,8 @@ def command(
     """Learn a unit's roster values from its recorded history, with the gateway's own filter.
 
     The model is fitted on the first half of the log. Its error is measured 30 minutes ahead on the
-    second half, given the run times and the weather.
+    second half, given the run times and the weather. The band and R are set so that the house runs
+    and rests as it did in the whole log, and the two are compared.
     """
     for name, value in {"rated_kw": rated_kw, "cop": cop}.items():
         low, high = RANGES[name]
@@ -52,13 +66,15 @@ def command(
             raise InputError(f"--{name.replace('_', '-')} must be from {low:g} to {high:g}")
     if plot and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir()):
         raise InputError(f"{plot}: --plot needs a .png, .svg or .pdf file in a folder that exists")
-    log = read_history(history)
+    log = with_outdoors(
+        read_history(history, source), weather, time_zone, weather_zone, weather_source
+    )
     with Progress(
         console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
     ) as bar:
         task = bar.add_task("Fitting", total=1)
         result = fit(log, lambda share: bar.update(task, completed=share))
-    found = findings(log, result, rated_kw, cop)
+    found = findings(result, rated_kw, cop)
     written = None if no_plot else _plot(result, plot, Path(f"{history.stem}-fit.png"), found)
     for warning in found.warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -81,9 +97,19 @@ def _plot(result: Fit, asked: Path | None, default: Path, found: Findings) -> st
     return str(asked or default)
 
 
+def _pattern_line(name: str, pattern: Pattern) -> str:
+    run, rest = (f"{s / 60:.1f} min" if s else "none" for s in (pattern.run_s, pattern.rest_s))
+    return f"  {name:36}{run:>10}{rest:>14}{pattern.duty:7.0%}"
+
+
 def _summary(result: Fit, found: Findings) -> str:
     holdout = result.holdout
     ratio = "" if holdout.ratio is None else f", {holdout.ratio:.2f} of persistence"
+    labels = {
+        "log": "in the log",
+        "mean_weather": f"these values, at its mean {found.mean_outdoor_c:.1f} °C",
+        "logged_weather": "these values, through its weather",
+    }
     return "\n".join(
         [
             "Roster values",
@@ -91,6 +117,9 @@ def _summary(result: Fit, found: Findings) -> str:
                 f"  {name:13}{found.roster[name]:8g}   {_SOURCES.get(source, source)}"
                 for name, source in found.sources.items()
             ),
+            "",
+            f"{'Runs and rests':38}median run   median rest   duty",
+            *(_pattern_line(labels[name], pattern) for name, pattern in found.cycles.items()),
             "",
             "Fitted rates",
             f"  a            {found.a_per_h:8.3f}   per hour: 1/(RC)",

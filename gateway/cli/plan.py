@@ -18,6 +18,7 @@ from gateway.analysis.bid.offer import find_bid, hardest_parts, some_units, with
 from gateway.analysis.bid.trial import Terms
 from gateway.cli._plan_text import plan_text
 from gateway.cli._state import state_dir_of
+from gateway.cli._weather import TimeZone, WeatherSource, WeatherZone
 from gateway.control.dispatch.request import LARGEST_KW
 from gateway.control.units import Units
 from gateway.errors import InputError
@@ -76,11 +77,14 @@ def command(
     condition: Annotated[ConditionName, _bid_option("The houses, sensors and network.")] = "paper",
     seed: Annotated[int, _bid_option("Seeds the emulated fleet.", min=0)] = 0,
     weather: Annotated[
-        Path | None, _bid_option("An EPW or CSV file: bid for each hour of one day.")
+        Path | None, _bid_option("A weather file: bid for each hour of one day.")
     ] = None,
     weather_day: Annotated[
         str | None, _bid_option("That day, such as 07-19.", show_default="the hottest")
     ] = None,
+    time_zone: TimeZone = None,
+    weather_zone: WeatherZone = None,
+    weather_source: WeatherSource = None,
     step_c: Annotated[
         float, _bid_option("Simulate hours up to this many °C apart; 0 for every hour.", min=0)
     ] = 4.0,
@@ -110,7 +114,8 @@ def command(
         "--step-c must be a number": step_c >= 0,
         "--day and --sheet need --signal; for weather, use --weather-day": signal
         or not (day or sheet),
-        "--weather-day needs --weather": weather or not weather_day,
+        "--weather-day, --time-zone, --weather-zone and --weather-source need --weather": weather
+        or not (weather_day or time_zone or weather_zone or weather_source),
         "--start and --minutes need --signal": bidding or (start, minutes) == (None, None),
     }
     if problems := [problem for problem, holds in checks.items() if not holds]:
@@ -139,7 +144,10 @@ def command(
             "seed": seed,
         }
         if weather:
-            plan |= _by_hour(units, terms, read_weather(weather).day(weather_day), step_c, plot)
+            outdoors = read_weather(weather, time_zone, weather_zone, weather_source)
+            plan |= _by_hour(
+                units, terms, outdoors.day(weather_day), outdoors.zone_text, step_c, plot
+            )
         else:
             with Console(stderr=True).status("Simulating") as status:
                 plan["bid"] = with_capacities(
@@ -185,7 +193,7 @@ def _parts(whole: Signal, start: str | None, minutes: float | None) -> tuple[Sig
 
 
 def _by_hour(
-    units: Units, terms: Terms, weather: WeatherDay, step_c: float, plot: Path
+    units: Units, terms: Terms, weather: WeatherDay, zone: str, step_c: float, plot: Path
 ) -> dict[str, Any]:
     if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot {plot}: the name must end in .png, .svg or .pdf")
@@ -197,5 +205,10 @@ def _by_hour(
         hours = hourly_bids(units.loads(), temps_c, step_c, bids_at)
     day = weather.day and f"{weather.day:%m-%d}"
     title = f"Bid of {len(units):,} units at a score of {terms.score:g}"
-    plot_hours(hours, f"{title}, in the weather of {day}" if day else title, plot)
-    return {"weather_day": day, "hours": [*map(with_capacities, hours)], "plot": str(plot)}
+    plot_hours(hours, f"{title}, in the weather of {day}" if day else title, zone, plot)
+    return {
+        "weather_day": day,
+        "time_zone": zone,
+        "hours": [*map(with_capacities, hours)],
+        "plot": str(plot),
+    }

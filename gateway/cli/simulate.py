@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from gateway.analysis.report import ExclusionWatch, save_run, write_report
+from gateway.cli._weather import TimeZone, WeatherSource, WeatherZone
 from gateway.errors import RunError
 from gateway.testbed.sim.loop import Loop
 from gateway.testbed.sim.scenario import ConditionName, Scenario, read_scenario
@@ -58,6 +59,9 @@ def command(
     ambient_c: Annotated[float | None, typer.Option("--ambient", help="°C outdoors.")] = None,
     weather: Annotated[Path | None, _option("weather")] = None,
     weather_day: Annotated[str | None, _option("weather_day")] = None,
+    time_zone: TimeZone = None,
+    weather_zone: WeatherZone = None,
+    weather_source: WeatherSource = None,
     strategy: Annotated[
         Literal["predictive", "paper"] | None, typer.Option(help="`paper` is the plain stack.")
     ] = None,

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from gateway.config.spelling import respelled
 from gateway.errors import InputError
+from gateway.files.table import MAX_PROBLEMS
 from gateway.files.text import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -45,7 +46,7 @@ def read_toml(path: Path, model: type[Model], newest: int = 1) -> Model:
 
 def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[str]:
     """One line for each problem. Values are left out, because one may be a secret."""
-    for found in error.errors():
+    for found in error.errors()[:MAX_PROBLEMS]:
         key = ".".join(str(part) for part in found["loc"])
         cause = found["msg"].removeprefix("Value error, ")
         if found["type"] == "missing":
@@ -54,6 +55,8 @@ def problems(error: ValidationError, model: type[BaseModel]) -> Iterator[str]:
             *sections, name = map(str, found["loc"])
             cause = f"unknown key{_suggestion(model, sections, name)}"
         yield f"{key}: {cause}" if key else cause
+    if (more := error.error_count() - MAX_PROBLEMS) > 0:
+        yield f"and {more:,} more problems"
 
 
 def _hint(text: str, error: Exception) -> str:

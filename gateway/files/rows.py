@@ -1,4 +1,4 @@
-"""The rows of a delimited text file or an xlsx sheet, as text, from the header on."""
+"""The rows of delimited text, JSON lines or an xlsx sheet, as text, from the header on."""
 
 import csv
 import io
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway.errors import InputError
+from gateway.files import json_lines
 from gateway.files.text import decode, read_bytes, shown
 
 MAX_ROWS = 2_000_000
@@ -24,6 +25,7 @@ MAX_UNPACKED_BYTES = 384 * 2**20
 HEAD_ROWS = 60  # how far down a header is looked for
 UNSAVED = "#FORMULA!"  # stands for a formula that has no saved value
 
+_LINE_END = re.compile(r"\r\n?|\n")
 _NO_VALUE = re.compile(
     rb'(<c r="\w+")(?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
@@ -51,7 +53,16 @@ def open_rows(path: Path, find: FindHeader, wanted: str, sheets: Sequence[str] =
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return _from_workbook(path, content, find, wanted, sheets)
-    return _from_text(path, decode(content, path), find, wanted)
+    text = decode(content, path)
+    if text.count("\n") > MAX_ROWS or text.count("\r") > 2 * MAX_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
+    if not json_lines.STARTS.match(text):
+        return _from_text(path, text, find, wanted)
+    rows = json_lines.rows(path, lambda: _lines(path, text), MAX_COLUMNS)
+    head = list(islice(rows, 2))
+    if find([head[0][1]]) != 0:
+        raise _no_header(path, head[:1], wanted)
+    return _split(head, 0, chain(head[1:], rows), None)
 
 
 def _split(
@@ -98,12 +109,8 @@ def _loose_rows(lines: list[str], delimiter: str, skip_first: bool) -> Iterator[
 
 
 def _strict_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[Row]:
-    if text.count("\n") > MAX_ROWS or text.count("\r") > 2 * MAX_ROWS:
-        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
-    lines = islice(io.StringIO(text, newline=""), first - 1, None)
-    reader = csv.reader(
-        _bounded(path, lines), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    lines = islice(_lines(path, text), first - 1, None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = first
     try:
         for cells in reader:
@@ -117,11 +124,16 @@ def _strict_rows(path: Path, text: str, delimiter: str, first: int) -> Iterator[
         raise InputError(f"{path} row {number}: {cause}") from None
 
 
-def _bounded(path: Path, lines: Iterator[str]) -> Iterator[str]:
-    for line in lines:
-        if len(line) > 2**20:
-            raise InputError(f"{path}: has a line longer than the limit of 1 MB")
-        yield line
+def _lines(path: Path, text: str) -> Iterator[str]:
+    """A megabyte at a time, because a StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = found.end() if (found := _LINE_END.search(text, start + 2**20)) else len(text)
+        for line in io.StringIO(text[start : min(end, start + 2**22)], newline=""):
+            if len(line) > 2**20:
+                raise InputError(f"{path}: has a line longer than the limit of 1 MB")
+            yield line
+        start = end
 
 
 def _from_workbook(

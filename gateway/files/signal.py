@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gateway.errors import InputError
-from gateway.files import times
+from gateway.files import dates, times
 from gateway.files.table import Table, column_name, header_with, open_table
 from gateway.files.text import shown
 from gateway.files.times import DAY_S, clock_text
@@ -19,7 +19,10 @@ from gateway.model.arrays import Bools, Floats, Ints
 
 _PRODUCTS = (("dynamic", "regd", "reg_d"), ("traditional", "rega", "reg_a"))
 _VALUE_NAMES = ("signal", *_PRODUCTS[0], "value", "regulation", *_PRODUCTS[1])
-_ROUNDING = 0.005  # how far beyond ±1 a value is still taken for ±1
+_ROUNDING = 0.005  # A value this far beyond ±1 is ±1.
+_OVERSHOOT = 0.1  # One this far beyond is clipped with a warning, since PJM's own files have such.
+_INDEX_NAMES = ("", "unnamed_0", "index", "row", "sample")
+_MARKET_STEP_S = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +77,7 @@ class Signal:
         return clock_text(clock_s % DAY_S if clock_s > DAY_S else clock_s)
 
     def _elapsed_s(self, start: str) -> float:
-        day, clock_s, _ = times.split_time(start.strip())
+        day, clock_s, _ = dates.split_time(start.strip())
         if day or clock_s is None:
             raise InputError(f"the start {shown(start)} is not a time of day such as 02:30")
         if self.skip_s <= clock_s < self.skip_s + 3600:
@@ -98,19 +101,29 @@ def read_signal(
     table = open_table(path, _find_header, "a column of times and a column of values", names)
     clock = times.time_columns(table) or [_clock(table.first_row) or 0]
     others = [c for c in range(len(table.names)) if c not in clock]
-    days = _days([times.spelled_date(cell) for cell in table.header])
+    days = _days([dates.spelled_date(cell) for cell in table.header])
     column = _day_column(table, days, day) if days else _value_column(table, others, sheet, names)
     if sheet and not {table.sheet.lower(), table.names[column]} & {*names, column_name(name)}:
         raise table.error(f"has no sheet or column {shown(sheet)}")
     table.load([*clock, column])
     when, value = times.read_times(table, clock), table.numbers(column)
     used = np.isfinite(value)
+    if _is_row_index(table, clock[-1], when):
+        log.warning(
+            "%s: its first column counts rows, so they are taken to be %g s apart, as PJM's are; "
+            "if it counts seconds, name it time_s",
+            table.path,
+            _MARKET_STEP_S,
+        )
+        when = replace(when, seconds=when.seconds * _MARKET_STEP_S)
     if days:
         used &= ~(when.seconds >= DAY_S) | (not when.clocked) | when.dated  # the next midnight
     elif day is not None:
         used &= _on_day(table, when, day)
     table.refuse_cells(
-        used & (np.abs(value) > 1 + _ROUNDING), column, "is outside -1 to 1: divide by the capacity"
+        used & (np.abs(value) > 1 + _OVERSHOOT),
+        column,
+        "is outside -1 to 1: divide by the capacity",
     )
     rows = times.in_order(table, when.seconds, clock[-1], used)
     table.finish()
@@ -119,10 +132,26 @@ def read_signal(
     seconds, skip_s = when.seconds[rows], math.inf
     if np.isnan(value[0]):
         log.warning("%s: has no value before row %d", table.path, table.rows[rows.min()])
-    if len(holes := np.flatnonzero(np.abs(np.diff(rows)) > 1)):
+    if count := np.count_nonzero(np.abs(value[rows]) > 1 + _ROUNDING):
+        log.warning("%s: %d values beyond -1 to 1 are clipped", table.path, count)
+    if len(holes := np.flatnonzero((np.abs(np.diff(rows)) > 1) | _lacks_rows(seconds))):
         seconds, skip_s = _close_holes(table, seconds, holes, when.clocked)
     clock_s = float(seconds[0] % DAY_S) if when.clocked else 0.0
     return Signal(seconds - seconds[0], np.clip(value[rows], -1, 1), clock_s, skip_s)
+
+
+def _is_row_index(table: Table, column: int, when: times.Times) -> bool:
+    """Whether a column that is not named as a time just counts up, as pandas writes its index."""
+    unnamed = table.names[column] in _INDEX_NAMES and any(table.names) and not when.clocked
+    return unnamed and bool(np.median(np.diff(when.seconds, prepend=when.seconds[0] - 1)) == 1)
+
+
+def _lacks_rows(seconds: Floats) -> Bools:
+    """The long steps of a regular series. One with a row for each change lacks none."""
+    steps_s = np.diff(seconds)
+    usual_s = np.median(steps_s)
+    regular = np.mean(np.abs(steps_s - usual_s) <= usual_s / 2) >= 0.8
+    return np.asarray(regular & (steps_s > 1.75 * usual_s))
 
 
 def _find_header(rows: list[list[str]]) -> int | None:
@@ -140,13 +169,13 @@ def _find_header(rows: list[list[str]]) -> int | None:
 
 def _clock(cells: list[str]) -> int | None:
     """The first cell that holds a time."""
-    return next((c for c, cell in enumerate(cells) if times.split_time(cell)[1] is not None), None)
+    return next((c for c, cell in enumerate(cells) if dates.split_time(cell)[1] is not None), None)
 
 
 def _days(cells: list[str]) -> dict[int, str]:
     """The cells of a header that are dates, by column."""
-    split = map(times.split_time, cells)
-    return {c: day for c, (day, at, _) in enumerate(split) if not at and any(times.readings(day))}
+    split = map(dates.split_time, cells)
+    return {c: day for c, (day, at, _) in enumerate(split) if not at and any(dates.readings(day))}
 
 
 def _value_column(
@@ -173,11 +202,11 @@ def _day_column(table: Table, days: dict[int, str], day: str | date | None) -> i
         return next(iter(days))
     matches = [column for column, text in days.items() if text == day]
     if not matches:
-        dates, doubt = times.resolve_dates(texts)
+        known, doubt = dates.resolve_dates(texts)
         if doubt and len(days) > 1:
             raise table.error(doubt)
-        wanted = times.choose_day(day, dates.values())
-        matches = [column for column, text in days.items() if wanted and dates.get(text) == wanted]
+        wanted = dates.choose_day(day, known.values())
+        matches = [column for column, text in days.items() if wanted and known.get(text) == wanted]
     if len(matches) != 1:
         raise table.error(f"has {len(matches) or 'no'} columns for the day {day}; it holds {span}")
     return matches[0]
@@ -190,7 +219,7 @@ def _on_day(table: Table, when: times.Times, day: str | date) -> Bools:
     if when.doubt:
         raise table.error(when.doubt)
     days = times.days_of(when.seconds)
-    if (wanted := times.choose_day(day, days)) is None:
+    if (wanted := dates.choose_day(day, days)) is None:
         raise table.error(f"has no day {day}; it runs from {days[0]} to {days[-1]}")
     start_s = times.day_start_s(wanted)
     return (when.seconds >= start_s) & (when.seconds < start_s + DAY_S)

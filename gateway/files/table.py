@@ -19,6 +19,7 @@ from gateway.files.text import shown
 from gateway.model.arrays import Bools, Floats
 
 MAX_PROBLEMS = 200
+MAX_CELLS = 10_000_000  # in the columns that are read; each takes about 60 bytes
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NUMBER = re.compile(r"-\d+\.?\d*([eE][+-]?\d+)?")
@@ -69,6 +70,7 @@ class Table:
         self.cells = {column: [] for column in columns if column is not None}
         stores = [(column, cells.append) for column, cells in self.cells.items()]
         header, width = self.header, len(self.names)
+        most_rows = MAX_CELLS // max(len(stores), 1)
         for number, cells in self._source.body:
             if width > 1 and (cells == header or (cells[0][:1] == "#" and not any(cells[1:]))):
                 continue  # the header again, where files were joined, or a comment
@@ -85,6 +87,8 @@ class Table:
                     f"put quotes around a value that holds {self._source.delimiter!r}",
                 )
                 continue
+            if len(self.rows) >= most_rows:
+                raise self.error(f"has more than the limit of {MAX_CELLS:,} cells to read")
             self.rows.append(number)
             for column, store in stores:
                 store(cells[column])

@@ -1,6 +1,8 @@
 """Temperature columns, in °C or °F."""
 
+import logging
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +13,11 @@ from gateway.model.arrays import Floats
 OUTDOOR_PLACES = ("outdoor", "outside", "ambient", "out", "external", "exterior", "outdoor_air")
 _FAHRENHEIT = ("_f", "_fahrenheit", "_degf")
 _CELSIUS = ("_c", "_celsius", "_degc")
+
+# The last two are for exports that do not say, and leave it to the values.
+Degrees = Literal["c", "f", "tenths_f", "by_size", "f_if_whole"]
+
+log = logging.getLogger(__name__)
 
 
 def temperature_names(places: Iterable[str], *others: str) -> list[str]:
@@ -30,12 +37,38 @@ def temperature_names(places: Iterable[str], *others: str) -> list[str]:
     return [stem + unit for stem in stems for unit in (*_CELSIUS, *_FAHRENHEIT, "")]
 
 
-def read_celsius(table: Table, column: int, highest_c: float) -> Floats:
-    """A column in °C. One that is not headed °F, and is mostly above `highest_c`, is refused."""
+def degrees_of(table: Table, column: int, highest_c: float, degrees: Degrees) -> Degrees:
+    """Settles a unit that is left to the values, and says which it is."""
+    if degrees not in ("by_size", "f_if_whole"):
+        return degrees
     values = table.numbers(column)
-    if table.names[column].endswith(_FAHRENHEIT):
+    table.finish()
+    whole = degrees == "f_if_whole" and not np.nansum(values % 1)
+    found: Degrees = "f" if whole or _too_high(values, highest_c) else "c"
+    log.warning(
+        "%s: %s states no unit, and by its values is in °%s",
+        table.path,
+        table.label(column),
+        found.upper(),
+    )
+    return found
+
+
+def _too_high(values: Floats, highest_c: float) -> bool:
+    return bool((values > highest_c).sum() > 0.2 * np.isfinite(values).sum())
+
+
+def read_celsius(table: Table, column: int, highest_c: float, degrees: Degrees = "c") -> Floats:
+    """A column in °C, from the unit in its name or else from `degrees`.
+
+    One that should be in °C, and is often above `highest_c`, is refused.
+    """
+    values, name = table.numbers(column), table.names[column]
+    if name.endswith(_FAHRENHEIT):
         return celsius(values)
-    if (values > highest_c).sum() > 0.2 * np.isfinite(values).sum():
+    if degrees != "c" and not name.endswith(_CELSIUS):
+        return celsius(values / 10 if degrees == "tenths_f" else values)
+    if _too_high(values, highest_c):
         index = int(np.argmax(values > highest_c))
         table.refuse_cell(index, column, "looks like Fahrenheit: end the column's name in _f")
         return np.full(len(values), np.nan)

@@ -1,15 +1,13 @@
-"""Dates and times as people and spreadsheets spell them."""
+"""A table's column of times, as seconds, and its rows in their order."""
 
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import date, timedelta
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from datetime import UTC, date, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from gateway.errors import InputError
+from gateway.files.dates import SPREADSHEET_EPOCH, readings, resolve_dates, spelled_date, split_time
 from gateway.files.numbers import MISSING
 from gateway.files.table import Table
 from gateway.files.text import shown
@@ -17,6 +15,7 @@ from gateway.model.arrays import Bools, Floats, Ints
 
 DAY_S = 86_400
 EPOCH = date(1970, 1, 1)
+JUMP_DAYS = 100  # between two rows of a signal or a run
 
 _SCALES = {
     f"{stem}{unit}": scale
@@ -31,15 +30,7 @@ TIME_NAMES = (
 )
 _PARTS = ("year", "month", "day", "hour", "minute")
 
-_MONTHS = "january february march april may june july august september october november december"
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
-_CLOCK = re.compile(
-    r"(?:^|(?<=[\sT_]))(\d{1,4})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))\s*"
-    r"(?:([ap])\.?m\.?)?\s*(?:(z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?|[ecmp][sdp]t)$",
-    re.IGNORECASE | re.ASCII,
-)
 _COMPACT = re.compile(r"^((?:19|20)\d{6})T?(\d\d)(\d\d)(\d\d)?$")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 
 
 @dataclass(frozen=True)
@@ -50,71 +41,7 @@ class Times:
     dated: bool
     clocked: bool  # the seconds tell the time of day
     doubt: str | None = None  # why the one date in the file may be another; durations are sure
-
-
-@lru_cache(maxsize=4096)
-def readings(text: str) -> tuple[date | None, date | None]:
-    """A date read month first and day first. The two are equal where the spelling decides."""
-    text = _WEEKDAY.sub("", text.strip().lower())
-    if re.fullmatch(r"\d{8}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.split(r"[\s,./-]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text).strip(" ,."))
-    if len(parts) != 3 or len(text) > 40:
-        return None, None
-    a, b, c = parts
-    if len(a) == 4 and a.isdigit():
-        return (_date(a, b, c),) * 2
-    if a.isalpha():
-        return (_date(c, a, b),) * 2
-    if b.isalpha() or "." in text:
-        return (_date(c, b, a),) * 2
-    return _date(c, a, b), _date(c, b, a)
-
-
-def _date(year: str, month: str, day: str) -> date | None:
-    try:
-        named = [len(month) > 2 and name.startswith(month) for name in _MONTHS.split()]
-        century = {2: 2000 if int(year) < 70 else 1900, 4: 0}[len(year)]
-        return date(
-            int(year) + century, named.index(True) + 1 if any(named) else int(month), int(day)
-        )
-    except (ValueError, KeyError, OverflowError):
-        return None
-
-
-def split_time(text: str) -> tuple[str, float | None, float | None]:
-    """The date's text, the seconds since midnight and the zone's offset, each where given."""
-    match = _CLOCK.search(text) if len(text) < 80 else None
-    if not match:
-        return text, None, None
-    hour, minute, second, half, utc, sign, zone_h, zone_min = match.groups()
-    hours, minutes, seconds = int(hour), int(minute or 0), float((second or "0").replace(",", "."))
-    day = text[: match.start()].rstrip(" Tt_,\xa0")
-    if minutes > 59 or seconds >= 61 or (half and hours > 12) or (day and hours > 24):
-        return text, None, None
-    if half:
-        hours = hours % 12 + 12 * (half.lower() == "p")
-    offset = 0.0 if utc else None
-    if sign:
-        offset = float(f"{sign}1") * (int(zone_h) * 3600 + int(zone_min or 0) * 60)
-    return day, hours * 3600 + minutes * 60 + seconds, offset
-
-
-def resolve_dates(texts: Iterable[str]) -> tuple[dict[str, date], str | None]:
-    """The dates of one file in one order of day and month, and a doubt if nothing decides it."""
-    both = {text: readings(text) for text in texts}
-    orders = [{t: day for t, pair in both.items() if (day := pair[i])} for i in (0, 1)]
-    if orders[0] == orders[1] or len(orders[0]) != len(orders[1]):
-        return max(orders, key=len), None
-    # A log runs from one day into the next, never from 1 February into 1 March.
-    numbers = [{day.toordinal() for day in order.values()} for order in orders]
-    runs = [any(number + 1 in days for number in days) for days in numbers]
-    if runs[0] != runs[1]:
-        return orders[runs[1]], None
-    text = next(t for t, (first, second) in both.items() if first != second)
-    return orders[0], (
-        f"the date {shown(text)} could be month first or day first: write dates as YYYY-MM-DD"
-    )
+    zone: tzinfo | None = None  # of the file's own clock, if the times or their header state it
 
 
 def day_start_s(day: date) -> float:
@@ -133,13 +60,6 @@ def clock_text(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
 
 
-def spelled_date(text: str) -> str:
-    """A spreadsheet's day number as a date, and any other text as it is."""
-    if re.fullmatch(r"[2-7]\d{4}", text):
-        return str(_SPREADSHEET_EPOCH + timedelta(days=int(text)))
-    return text
-
-
 def time_columns(table: Table) -> list[int]:
     """The column of times, after that of dates or those of year, month and day where apart."""
     time, day = table.find(*TIME_NAMES), table.find("date")
@@ -154,6 +74,12 @@ def time_columns(table: Table) -> list[int]:
 
 def read_times(table: Table, columns: list[int], *, slow: bool = False) -> Times:
     """The times in what `time_columns` found. A `slow` series never has rows a second apart."""
+    when = _read_times(table, columns, slow)
+    in_utc = table.names[columns[-1]].endswith("_utc")
+    return replace(when, zone=UTC) if in_utc and not when.zone else when
+
+
+def _read_times(table: Table, columns: list[int], slow: bool) -> Times:
     column = columns[-1]
     cells, scaled = table.cells[column], table.names[column] in _SCALES
     if len(columns) > 2:
@@ -210,7 +136,7 @@ def _from_numbers(table: Table, column: int, slow: bool) -> Times:
         serial, fraction = low > 20_000 and high < 80_000, low >= 0 and high <= 1 and step < 1
         if step > 0 and (step <= 1 if slow else step < 0.05) and (serial or fraction):
             # a spreadsheet's days
-            start = day_start_s(_SPREADSHEET_EPOCH) if serial else 0
+            start = day_start_s(SPREADSHEET_EPOCH) if serial else 0
             return Times(np.round(values * DAY_S) + start, dated=bool(serial), clocked=True)
         if slow and 0 < step <= 1:
             raise table.error(
@@ -220,7 +146,7 @@ def _from_numbers(table: Table, column: int, slow: bool) -> Times:
     values = values * (scale or 1)
     known = values[np.isfinite(values)]
     unix = bool(len(known) and known.min() > 5e8 and known.max() < 5e9)
-    return Times(values, dated=unix, clocked=unix)
+    return Times(values, dated=unix, clocked=unix, zone=UTC if unix else None)
 
 
 def _from_text(table: Table, cells: list[str]) -> Times:
@@ -243,9 +169,11 @@ def _from_text(table: Table, cells: list[str]) -> Times:
     known = np.flatnonzero(np.isfinite(seconds))
     if not real:
         seconds[known[1:]] += DAY_S * np.cumsum(np.diff(seconds[known]) < -DAY_S / 2)
-    if (zoned := np.isfinite(offsets)).any():
+    zone = None
+    if (zoned := np.abs(offsets) < DAY_S).any():
         seconds[zoned] -= offsets[zoned] - offsets[zoned][0]
-    return Times(seconds, dated=bool(real), clocked=True, doubt=doubt)
+        zone = timezone(timedelta(seconds=offsets[zoned][0]))
+    return Times(seconds, dated=bool(real), clocked=True, doubt=doubt, zone=zone)
 
 
 def _timed_rows(table: Table, seconds: Floats, column: int, used: Bools) -> Ints:
@@ -281,6 +209,10 @@ def in_order(table: Table, seconds: Floats, column: int, used: Bools) -> Ints:
             column,
             "is earlier than the row before; across a clock change, give UTC offsets",
         )
+    for at in np.flatnonzero(steps > JUMP_DAYS * DAY_S).tolist():
+        stray, other = (rows[at], "after") if 2 * at < len(steps) else (rows[at + 1], "before")
+        cause = f"is over {JUMP_DAYS} days from the row {other}: was the logger's clock not set?"
+        table.refuse_cell(int(stray), column, cause)
     return np.delete(rows, np.flatnonzero(steps == 0))
 
 
@@ -289,21 +221,3 @@ def days_of(seconds: Floats) -> list[date]:
     return [
         day_at(day * DAY_S) for day in np.unique(seconds[np.isfinite(seconds)] // DAY_S).tolist()
     ]
-
-
-def choose_day(wanted: str | date, days: Iterable[date]) -> date | None:
-    """The day that a user means: a whole date, `07-22`, `22 July`, or a day of the only month."""
-    if isinstance(wanted, date):
-        return wanted if wanted in days else None
-    text = wanted.strip()
-    whole = set(readings(text)) - {None}
-    yearless = readings(f"2000-{text}" if re.fullmatch(r"\d\d-\d\d", text) else f"{text} 2000")
-    parts = {(day.month, day.day) for day in yearless if day}
-    if re.fullmatch(r"\d{1,2}", text, re.ASCII):
-        parts = {(month, int(text)) for month in range(1, 13)}
-    if not whole and not parts:
-        raise InputError(f"the day {shown(wanted)} is not a date such as 2020-07-22")
-    found = sorted({day for day in days if day in whole or (day.month, day.day) in parts})
-    if len(found) > 1:
-        raise InputError(f"the day {shown(wanted)} could be {found[0]} or {found[1]}: write it so")
-    return found[0] if found else None

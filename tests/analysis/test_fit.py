@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,11 +7,15 @@ import pytest
 
 from benchmarks.fit import lagged_ratios, write_caar
 from benchmarks.fit_houses import HOUSES, House, record, write_ecobee
+from firmware_sim.conditions import PAPER
+from firmware_sim.plant import Plant
 from gateway.analysis.fit.identify import fit
 from gateway.analysis.fit.roster import findings
 from gateway.analysis.fit.series import series_of
+from gateway.control.units import Units
 from gateway.errors import InputError
 from gateway.files.history import read_history
+from gateway.testbed.sim.loop import specs_from
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +68,7 @@ def test_no_later_reading_reaches_the_parameters_or_a_forecast(history, fitted):
 def test_a_unit_that_does_not_cool_gets_no_thermal_values(history):
     walk_c = 23 + np.random.default_rng(0).normal(0, 0.05, len(history.time_s)).cumsum()
     useless = replace(history, indoor_c=np.where(history.time_s < 86_400, walk_c, np.nan))
-    found = findings(useless, fit(useless))
+    found = findings(fit(useless))
     assert "r_c_per_kw" not in found.roster
     assert "no clear cooling" in found.warnings[0]
 
@@ -75,11 +80,64 @@ def test_a_part_row_is_placed_beside_the_run_that_it_belongs_to(history):
     assert (switch_s.tolist(), started.tolist()) == ([540, 1050], [True, False])
 
 
+def test_a_run_or_a_rest_within_one_row_is_placed_in_its_middle(history):
+    running = np.zeros(len(history.time_s))
+    running[1:6] = 0.4, 0, 1, 0.8, 1
+    switch_s, _ = series_of(replace(history, running=running)).run.switches()
+    assert switch_s == pytest.approx([390, 510, 900, 1320, 1380, 1800])
+
+
+@pytest.mark.parametrize("name", ["draught on the thermostat", "whole degrees", "cycle rate"])
+def test_an_emulated_unit_with_the_fitted_values_runs_and_rests_as_the_log_did(name, tmp_path):
+    rows = record(replace(HOUSES[name], days=2, setback_c=0, gaps=0))
+    found = findings(fit(read_history(write_ecobee(tmp_path / "house.csv", rows))))
+    starts = np.count_nonzero((rows[1:, 2] > 0) & (rows[:-1, 2] == 0))
+    run_s, rest_s = rows[:, 2].sum() / starts, (300 - rows[:, 2]).sum() / starts
+    plant = Plant(specs_from(Units.of(["a"], **found.roster)), PAPER, 0, rows[:, 1].mean())
+    while len(plant.log.switches) < 2:
+        plant.advance(plant.time_s + 600)
+    ended_s = {switch.on: switch.after_s for switch in plant.log.switches[-2:]}
+    assert (ended_s[False], ended_s[True]) == pytest.approx((run_s, rest_s), rel=0.25)
+    assert not [warning for warning in found.warnings if "do not reproduce" in warning]
+
+
+def test_a_reading_that_never_moves_gets_an_assumed_band_that_keeps_the_cycles(history):
+    steady = replace(
+        history, indoor_c=0 * history.indoor_c + 23, setpoint_c=np.nan * history.time_s
+    )
+    found = findings(fit(steady))
+    assert found.sources["half_band_c"] == "assumed"
+    assert "check that the sensor works" in " ".join(found.warnings)
+    assert vars(found.cycles["logged_weather"]) == pytest.approx(vars(found.cycles["log"]), rel=0.3)
+
+
+def test_rows_too_far_apart_to_show_each_run_give_no_band(history, fitted):
+    blurred = replace(history, running=0.1 + 0.8 * history.running)
+    found = findings(replace(fitted, history=blurred))
+    assert "half_band_c" not in found.roster
+    assert "too few whole runs and rests" in " ".join(found.warnings)
+
+
+def test_values_that_do_not_reproduce_the_log_or_fit_no_roster_are_reported(fitted):
+    mild = replace(fitted.series, outdoor_c=fitted.series.outdoor_c - 15)
+    said = " ".join(findings(replace(fitted, series=mild)).warnings)
+    assert "do not reproduce the log's" in said
+    assert "c_kwh_per_c would be" in " ".join(findings(fitted, rated_kw=500, cop=20).warnings)
+    staged = replace(fitted, history=replace(fitted.history, second_stage=0.25))
+    assert "a second stage ran for 25.0%" in findings(staged).warnings[0]
+
+
+def test_a_log_whose_weather_starts_late_is_fitted_on_the_rest(history):
+    late_c = np.where(history.time_s > 45 * 3600, history.outdoor_c, np.nan)
+    found = findings(fit(replace(history, outdoor_c=late_c)))
+    assert re.match(r"only the 2\d hours with both", found.warnings[0])
+    assert "r_c_per_kw" in found.roster
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         (lambda h: {"running": 0 * h.running}, "never starts or stops"),
-        (lambda h: {"indoor_c": 0 * h.running + 23}, "never changes"),
         (lambda h: {"outdoor_c": np.nan * h.running}, "usable values of outdoor_c"),
         (lambda h: {"time_s": 12 * h.time_s}, "too short or too sparse"),
     ],
@@ -95,3 +153,6 @@ def test_a_real_log_of_events_in_whole_degrees_is_fitted(cli, data, tmp_path):
     figures = {line[:15].strip(): line[15:23] for line in lines}
     assert float(figures["model"]) < 0.6 * float(figures["persistence"])
     assert 25 < float(figures["setpoint_c"]) < 27
+    logged, _, again = ([float(n) for n in re.findall(r"[\d.]+", s[38:])] for s in lines[9:12])
+    assert logged == pytest.approx([26, 38, 41], abs=1)
+    assert again == pytest.approx(logged, rel=0.25)

@@ -60,8 +60,12 @@ def test_a_dead_probe_is_left_out_and_counted(save):
         (plain("run", 0, "maybe"), "row 3: run 'maybe'"),
         (plain("colour", 0, 1), "it lacks running"),
         (plain("run", 0, 1).replace(",23,", ",73,"), "looks like Fahrenheit"),
+        (
+            plain("run,power_kw", "0,0", "1,3200"),
+            "row 3: power_kw '3200' is above 500: is it in watts",
+        ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_bad_history_is_refused_with_the_cause(save, text, message):
     with pytest.raises(InputError, match=message):

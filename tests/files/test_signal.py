@@ -84,6 +84,30 @@ def test_the_spring_clock_change_makes_a_day_of_23_hours(month):
         signal.window("02:30", 10)
 
 
+def test_absent_rows_are_reported_as_empty_cells_are(save, caplog):
+    read_signal(save("time_s,signal\n0,0\n45,1\n50,0\n300,-1\n"))
+    assert caplog.text == ""  # This one has a row for each change.
+    read_signal(save("time_s,signal\n" + "".join(f"{t},0.1\n" for t in [*range(0, 20, 2), 80, 82])))
+    assert "60 s have no value" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["", "Unnamed: 0", "index"])
+def test_a_row_index_is_not_taken_for_seconds(save, caplog, name):
+    assert read_signal(save(f"{name},RegD\n7,0.1\n8,0.2\n9,0.3\n")).duration_s == 6
+    assert "counts rows" in caplog.text
+
+
+def test_a_slight_overshoot_is_clipped_with_a_warning(save, caplog):
+    assert read_signal(save("time_s,signal\n0,1.02\n2,-1.05\n")).value.tolist() == [1, -1]
+    assert "2 values beyond -1 to 1 are clipped" in caplog.text
+
+
+def test_a_row_from_before_the_clock_was_set_is_named(save):
+    text = "time,signal\n1970-01-01 00:00:40,0\n2021-07-13 10:00:00,0\n2021-07-13 10:00:02,1\n"
+    with pytest.raises(InputError, match="row 2: time '1970-01-01 00:00:40' is over 100 days"):
+        read_signal(save(text))
+
+
 def test_an_empty_cell_holds_the_value_before_and_says_so(save, caplog):
     assert read_signal(save("time_s,signal\n0,0\n2,1\n4,\n6,0\n8,0\n")).at(5) == 1
     assert "2 s have no value" in caplog.text

@@ -30,7 +30,7 @@ def test_the_hottest_day_is_not_a_lone_hot_reading(save):
 def test_an_epw_hour_is_the_one_that_ends_then_and_its_missing_marker_is_a_gap(save):
     rows = [f"1999,7,1,{hour},60,?,{c},9" for hour, c in [(1, 20), (2, 99.9), (3, 24)]]
     weather = read_weather(save("\n".join(["LOCATION,X", "DATA PERIODS,1,1,Data", *rows])))
-    assert weather.day("07-01")([3600, 7200]).tolist() == [20, 22]
+    assert weather.day("07-01", (0, 7200))([3600, 7200]).tolist() == [20, 22]
 
 
 def test_a_typical_year_is_one_year_whatever_year_is_asked_for(data):
@@ -53,8 +53,14 @@ def test_a_typical_year_is_one_year_whatever_year_is_asked_for(data):
         (TABLE + "\n2021-07-09 00:00:00,70", "2021-07-06", "hours with no reading"),
         ("time,temp_c\n0:00,20\n12:00,30\n", "07-04", "has no dates"),
         ("time,temp_c\n1/2/2021 0:00,20\n1/2/2021 1:00,30\n", "01-02", "month first or day first"),
+        (TABLE + "\n2021-07-06 06:00:00,70", "07-06", "2021-07-06 has over 6 hours"),
+        (
+            "date,temp_c\n2021-07-04,27\n2021-07-05,29\n2021-07-06,28",
+            None,
+            "07-05 has over 6 hours",
+        ),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_bad_weather_is_refused_with_the_cause(save, text, day, message):
     with pytest.raises(InputError, match=message):
@@ -87,6 +93,20 @@ def test_dates_survive_as_numbers_and_in_columns_of_their_own(save, header, firs
 def test_numbers_that_may_not_be_seconds_are_refused(save, text, cause):
     with pytest.raises(InputError, match=cause):
         read_weather(save(text))
+
+
+def test_a_day_that_stops_early_serves_a_run_that_ends_before_then(save):
+    weather = read_weather(save(TABLE + "\n2021-07-06 06:00:00,86"))
+    assert weather.day("07-06", (3600, 7200))(10_800) == pytest.approx(35)
+
+
+@pytest.mark.parametrize("day", ["01-01", "2001-01-01", "1999-01-01"])
+def test_a_years_closing_midnight_is_not_another_first_of_january(save, day):
+    rows = [
+        f"2001,{d},{hour},0,?,{c}" for d, c in [("1,1", 5), ("12,31", 9)] for hour in range(1, 25)
+    ]
+    weather = read_weather(save("\n".join(["LOCATION,X", "DATA PERIODS,1,1,Data", *rows])))
+    assert weather.day(day)(3600) == 5
 
 
 def test_an_epw_file_may_have_a_title(save):

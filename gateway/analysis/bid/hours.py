@@ -94,7 +94,7 @@ def _anchors(temps_c: list[float], step_c: float) -> list[float]:
     return anchors
 
 
-def plot_hours(hours: list[Hour], title: str, path: Path) -> None:
+def plot_hours(hours: list[Hour], title: str, zone: str, path: Path) -> None:
     """Bars of the bid, coloured by its limit, under the baseline; the temperature below."""
     from matplotlib.figure import Figure
 
@@ -116,7 +116,7 @@ def plot_hours(hours: list[Hour], title: str, path: Path) -> None:
     power.axhline(0, color="k", lw=0.8)
     figure.legend(loc="outside lower center", ncols=3, fontsize="small")
     weather.plot([h.hour + 0.5 for h in hours], [h.ambient_c for h in hours], color=COLOURS[None])
-    weather.set(xlabel="Hour of the day", ylabel="Outdoors (°C)", xlim=(0, 24))
+    weather.set(xlabel=f"Hour of the day, in {zone}", ylabel="Outdoors (°C)", xlim=(0, 24))
     weather.set_xticks(range(0, 25, 3))
     for axes in (power, weather):
         axes.grid(alpha=0.3)

@@ -21,6 +21,7 @@ from gateway.control.estimate.thermal import (
 from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
 
+MOST_FILTERS = 8192
 RATES = slice(LEAK, MASS + 1)
 _RATE_PRIORS = slice(LEAK - DRIFT, MASS + 1 - DRIFT)
 # What is searched, on a log scale: the filter's tuning, and how far it expects gains to move.
@@ -78,12 +79,6 @@ class Trace:
     mass_c: Floats
     covariance: Floats  # at the last point
 
-    def only(self, index: int) -> "Trace":
-        """The same for one candidate."""
-        parts = (part[:, [index]] for part in (self.state, self.lagged, self.mass_c))
-        state, lagged, mass_c = parts
-        return Trace(self.points, state, lagged, mass_c, self.covariance[[index]])
-
     def take(self, slots: Ints) -> "Trace":
         """The same for some of the points."""
         parts = self.state[slots], self.lagged[slots], self.mass_c[slots]
@@ -138,6 +133,12 @@ def follow(
 
 def forecast(series: Series, candidates: Candidates, trace: Trace, to_s: Floats) -> Floats:
     """The temperature at a time after each point of the trace, with no further reading."""
+    # Each forecast takes a filter for each candidate, and a year of them would take gigabytes.
+    parts = np.array_split(np.arange(len(to_s)), 1 + len(to_s) * len(candidates) // MOST_FILTERS)
+    return np.concatenate([_forecast(series, candidates, trace.take(p), to_s[p]) for p in parts])
+
+
+def _forecast(series: Series, candidates: Candidates, trace: Trace, to_s: Floats) -> Floats:
     count, each = len(to_s), len(candidates)
     filters = _filters(np.tile(candidates.tuning, (count, 1)))
     filters.state[:] = trace.state.reshape(-1, thermal.STATES)

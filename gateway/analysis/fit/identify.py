@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gateway.analysis.fit.correction import corrected
-from gateway.analysis.fit.filters import RANGES, RATES, Candidates, Trace, follow, forecast
+from gateway.analysis.fit.filters import RANGES, RATES, Candidates, follow, forecast
 from gateway.analysis.fit.series import Series, series_of
 from gateway.errors import InputError
 from gateway.files.history import History
@@ -40,19 +40,19 @@ class Holdout:
 class Fit:
     """A model fitted on the first half of a history, and its forecasts over all of it."""
 
+    history: History  # the part that was used
+    trimmed: bool
     series: Series
     model: Candidates  # the one that describes the house
     state: Floats  # the filter's, at the end of the first half
     covariance: Floats
-    trace: Trace  # at the start of each forecast
     forecast_c: Floats
     holdout: Holdout
 
 
 def fit(history: History, progress: Callable[[float], None] = lambda _: None) -> Fit:
     """Fits on the first half alone. `progress` is told the share that is done."""
-    series = series_of(history)
-    _check(history, series)
+    used, series = _usable(history)
     guess, early, late = _first_guess(series), series.early, series.late
     first, last = int(series.origins[0]), int(series.targets[early][-1])
     searched = _search_points(series)
@@ -76,23 +76,38 @@ def fit(history: History, progress: Callable[[float], None] = lambda _: None) ->
     rmse_c, persistence_c, filter_c = np.sqrt(np.mean(errors**2, axis=1)).tolist()
     holdout = Holdout(rmse_c, persistence_c, filter_c, int(late.sum()))
     return Fit(
+        used,
+        used is not history,
         series,
         models.only(kind),
         states[kind],
         learned.covariance[kind],
-        trace.only(kind),
         forecast_c,
         holdout,
     )
 
 
-def _check(history: History, series: Series) -> None:
+def _usable(history: History) -> tuple[History, Series]:
+    """All of a history, or failing that the part in which it cools and knows the weather."""
+    try:
+        return history, _checked(history)
+    except InputError:
+        cooling = np.flatnonzero((history.running > 0) & np.isfinite(history.outdoor_c))
+        if len(cooling) < 2:
+            raise
+    rows = np.arange(cooling[0], cooling[-1] + 1)
+    part = history.take(rows, history.time_s[rows])
+    return part, _checked(part)
+
+
+def _checked(history: History) -> Series:
+    series = series_of(history)
     counts = int(series.early.sum()), int(series.late.sum())
     if min(counts) < FEWEST_FORECASTS:
         raise InputError(
             f"{history.path}: is too short or too sparse: each half needs {FEWEST_FORECASTS} pairs "
-            f"of indoor readings 30 minutes apart with the run state between, and they have "
-            f"{counts[0]} and {counts[1]}"
+            "of indoor readings 30 minutes apart, with the run state and the outdoor temperature "
+            f"between, and they have {counts[0]} and {counts[1]}"
         )
     origins, targets = series.origins[series.early], series.targets[series.early]
     runs = series.run.mean(series.time_s[origins], series.time_s[targets])
@@ -101,8 +116,7 @@ def _check(history: History, series: Series) -> None:
             f"{history.path}: the compressor never starts or stops in the first half, so its "
             "effect cannot be learned: give a log from the cooling season"
         )
-    if np.ptp(series.indoor_c[origins]) == 0:
-        raise InputError(f"{history.path}: the indoor temperature never changes in the first half")
+    return series
 
 
 def _first_guess(series: Series) -> Floats:

@@ -1,19 +1,32 @@
 """A fit in a roster's terms, with where each value comes from."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gateway.analysis.fit.filters import forecast
+from gateway.analysis.cycles import half_band_c
 from gateway.analysis.fit.identify import Fit
+from gateway.analysis.fit.replay import (
+    Pattern,
+    logged_cycles,
+    logged_duty,
+    mean_outdoor_c,
+    replayed,
+    warming_per_h,
+)
 from gateway.control.estimate.thermal import COOL, LAGS, LEAK, MASS
 from gateway.control.units import DEFAULTS
 from gateway.files.history import History
 from gateway.files.roster import RANGES
 
-FEWEST_CYCLES = 5
+FEWEST_PAIRS = 9  # of a run and a rest, which is five cycles
 POOR_RATIO = 0.8
+HALF_BANDS_C = (0.03, 3.0)  # One outside this says that the cooling rate was not really seen.
+HELD_WITHIN_C = 1.2  # the range of a room that its thermostat holds, most of the time
+MILD_C = 3.0  # outdoors above the setpoint
+REPRODUCED_WITHIN = 1.3  # as a factor
 
 
 @dataclass(frozen=True)
@@ -24,42 +37,66 @@ class Findings:
     sources: dict[str, str]
     a_per_h: float
     cooling_c_per_h: float  # b·Pm
+    mean_outdoor_c: float
+    cycles: dict[str, Pattern]  # of the log, and of the roster's house if it has all its values
     warnings: list[str]
 
 
-def findings(
-    history: History, fit: Fit, rated_kw: float | None = None, cop: float | None = None
-) -> Findings:
-    """Temperatures show only two rates, so R and C rest on the power and COP given or assumed."""
-    cool, cool_sd = _cooling_c_per_h(fit)
-    a_per_h, warnings = _warming_per_h(fit, cool), []
+def findings(fit: Fit, rated_kw: float | None = None, cop: float | None = None) -> Findings:
+    """The first-order house that runs and rests as the logged one did.
+
+    The temperatures give the cooling rate, the duty gives `a`, and the length of the cycles gives
+    the band. R and C then rest on the power and COP that were given or assumed.
+    """
+    history, series = fit.history, fit.series
+    cycles, warnings = logged_cycles(history, series), list(_doubts(fit))
     values = {
         "rated_kw": _power(history) if rated_kw is None else (rated_kw, "given"),
-        **_band(history, fit),
+        "setpoint_c": _setpoint(history),
         "cop": (DEFAULTS["cop"], "assumed") if cop is None else (cop, "given"),
     }
-    if cool > 3 * cool_sd and a_per_h > 0:
+    cool, cool_sd = _cooling_c_per_h(fit)
+    cools, setpoint_c = cool > 3 * cool_sd, values["setpoint_c"][0]
+    if (crossing_s := cycles.crossing_s(FEWEST_PAIRS)) is None:
+        warnings.append("the log shows too few whole runs and rests to tell the band")
+    elif cools and HALF_BANDS_C[0] < half_band_c(crossing_s, cool) < HALF_BANDS_C[1]:
+        values["half_band_c"] = half_band_c(crossing_s, cool), "fitted"
+    elif _is_held(history):
+        values["half_band_c"] = DEFAULTS["half_band_c"], "assumed"
+        cool, cools = DEFAULTS["half_band_c"] / half_band_c(crossing_s, 1), True
+        warnings.append(
+            "the temperature hardly shows each run, so the band is assumed, and R and C rest on "
+            "the runs and rests alone: check that the sensor works"
+        )
+    a_per_h = warming_per_h(series, setpoint_c, cool) if cools else None
+    if cools and a_per_h is None:
+        warnings.append("it was seldom warmer outdoors than indoors, so R leaves out the gains")
+    elif mean_outdoor_c(series) < setpoint_c + MILD_C:
+        warnings.append("the weather was mild, so these values overstate the duty on a hot day")
+    a_per_h = a_per_h or float(fit.state[LEAK])
+    if cools and a_per_h > 0:
         capacity = values["cop"][0] * values["rated_kw"][0] / cool
         values["r_c_per_kw"] = 1 / (a_per_h * capacity), "derived"
         values["c_kwh_per_c"] = capacity, "derived"
     else:
-        warnings.append(
-            "the log shows no clear cooling while the unit runs, so R and C are left out"
-        )
-    values = {
-        name: values[name]
-        for name, (low, high) in RANGES.items()
-        if name in values and low <= values[name][0] <= high
-    }
-    if "half_band_c" not in values:
-        warnings.append("the log shows too few regular cycles to tell the band")
-    if (fit.holdout.ratio or 0) > POOR_RATIO:
-        warnings.append("the model forecasts little better than persistence: do not rely on it")
-    if history.impossible:
-        warnings.append(f"{history.impossible} impossible temperatures were left out")
-    roster = {name: float(f"{value:.4g}") for name, (value, _) in values.items()}
-    sources = {name: source for name, (_, source) in values.items()}
-    return Findings(roster, sources, a_per_h, cool, warnings)
+        warnings.insert(0, "the log shows no clear cooling in a run, so R and C are left out")
+    roster = {}
+    for name, (low, high) in RANGES.items():
+        if name in values and low <= values[name][0] <= high:
+            roster[name] = float(f"{values[name][0]:.4g}")
+        elif name in values:
+            warnings.append(f"{name} would be {values[name][0]:.4g}, which no roster takes")
+    patterns, mean_c = {"log": Pattern.of(cycles, logged_duty(series))}, mean_outdoor_c(series)
+    if {"half_band_c", "r_c_per_kw", "c_kwh_per_c"} <= roster.keys():
+        house = setpoint_c, roster["half_band_c"], a_per_h, cool
+        steady = replace(series, outdoor_c=np.full_like(series.outdoor_c, mean_c))
+        patterns |= {
+            "mean_weather": replayed(steady, *house),
+            "logged_weather": replayed(series, *house),
+        }
+        warnings += _not_reproduced(patterns, mean_c)
+    sources = {name: values[name][1] for name in roster}
+    return Findings(roster, sources, a_per_h, cool, mean_c, patterns, warnings)
 
 
 def as_dict(fit: Fit, found: Findings) -> dict[str, Any]:
@@ -85,16 +122,45 @@ def _cooling_c_per_h(fit: Fit) -> tuple[float, float]:
     return float(row @ fit.state), float(np.sqrt(abs(row @ fit.covariance @ row)))
 
 
-def _warming_per_h(fit: Fit, cool: float) -> float:
-    """The `a` with which a first-order house would need the same cooling, gains included."""
-    series = fit.series
-    start, end = series.origins[series.early], series.targets[series.early]
-    from_s, to_s = series.time_s[start], series.time_s[end]
-    slope = (series.indoor_c[end] - series.indoor_c[start]) * 3600 / (to_s - from_s)
-    passive = np.mean(slope + cool * series.run.mean(from_s, to_s))
-    outdoors_c = np.mean((series.outdoor_c - series.indoor_c)[[start, end]])
-    # In mild weather the gains are all of the load, and the quotient means nothing.
-    return float(passive / outdoors_c if outdoors_c > 1.5 and passive > 0 else fit.state[LEAK])
+def _doubts(fit: Fit) -> Iterator[str]:
+    history = fit.history
+    if fit.trimmed:
+        yield (
+            f"only the {history.time_s[-1] / 3600:,.0f} hours with both cooling and an outdoor "
+            "temperature were used"
+        )
+    if history.second_stage > 0.001:
+        yield (
+            f"a second stage ran for {history.second_stage:.1%} of the run time, but one stage is "
+            "modelled: the cooling rate is a mixture, and rated_kw should be the mean power"
+        )
+    if (fit.holdout.ratio or 0) > POOR_RATIO:
+        yield "the model forecasts little better than persistence: do not rely on it"
+    if history.impossible:
+        yield f"{history.impossible} impossible temperatures were left out"
+
+
+def _not_reproduced(patterns: dict[str, Pattern], mean_c: float) -> Iterator[str]:
+    if missed := " and ".join(_missed(patterns["log"], patterns["logged_weather"])):
+        if _missed(patterns["log"], patterns["mean_weather"]):
+            yield f"these values do not reproduce the log's {missed}"
+        else:
+            yield (
+                f"these values hold best near {mean_c:.0f} °C outdoors: the house follows the "
+                "weather otherwise than a roster can say"
+            )
+
+
+def _missed(logged: Pattern, again: Pattern) -> list[str]:
+    pairs = zip(("runs", "rests", "duty"), astuple(logged), astuple(again), strict=True)
+    return [n for n, a, b in pairs if a and not (b and max(a / b, b / a) <= REPRODUCED_WITHIN)]
+
+
+def _is_held(history: History) -> bool:
+    """Whether the room stays near its setpoint, which a unit that did not cool could not do."""
+    above_c = history.indoor_c - history.setpoint_c
+    above_c = above_c if np.isfinite(above_c).any() else history.indoor_c
+    return bool(np.ptp(np.nanquantile(above_c, [0.1, 0.9])) <= HELD_WITHIN_C)
 
 
 def _power(history: History) -> tuple[float, str]:
@@ -106,26 +172,10 @@ def _power(history: History) -> tuple[float, str]:
     )
 
 
-def _band(history: History, fit: Fit) -> dict[str, tuple[float, str]]:
-    """The band, from the filter's temperature at each start and at the stop after it."""
-    series, trace = fit.series, fit.trace
-    switch_s, started = series.run.switches()
-    switch_s = switch_s + min(0.0, fit.model.delay_s(series.row_s)[0])
-    slots = np.searchsorted(series.time_s[trace.points], switch_s, side="right") - 1
-    seen = (slots >= 0) & (switch_s < series.time_s[series.targets[slots]])
-    edge_c = np.full(len(switch_s), np.nan)
-    if seen.any():
-        edge_c[seen] = forecast(series, fit.model, trace.take(slots[seen]), switch_s[seen])[:, 0]
-    # A switch that a change of setpoint caused, or a run across one, says nothing of the band.
-    set_c = [np.interp(switch_s + s, history.time_s, history.setpoint_c) for s in (-600, 600)]
-    seen &= ~(np.abs(set_c[1] - set_c[0]) > 0.1)
-    moved = np.abs(np.diff(set_c[1])) > 0.1
-    runs = np.flatnonzero(started[:-1] & seen[:-1] & seen[1:] & ~moved)
-    band = {"setpoint_c": (float(np.nanmedian(series.indoor_c)), "fitted")}
-    if len(runs) >= FEWEST_CYCLES:
-        band["setpoint_c"] = float(np.median(edge_c[runs] + edge_c[runs + 1]) / 2), "fitted"
-        band["half_band_c"] = float(np.median(edge_c[runs] - edge_c[runs + 1]) / 2), "fitted"
+def _setpoint(history: History) -> tuple[float, str]:
+    """The usual one while running, or else the room's mean without its extremes."""
     logged_c = history.setpoint_c[(history.running > 0) & np.isfinite(history.setpoint_c)]
     if len(logged_c):
-        band["setpoint_c"] = float(np.quantile(logged_c, 0.5, method="lower")), "logged"
-    return band
+        return float(np.quantile(logged_c, 0.5, method="lower")), "logged"
+    usual_c = history.indoor_c.clip(*np.nanquantile(history.indoor_c, [0.2, 0.8]))
+    return float(np.nanmean(usual_c)), "fitted"

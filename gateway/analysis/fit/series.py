@@ -70,7 +70,8 @@ def series_of(history: History) -> Series:
     read = np.isfinite(history.indoor_c)
     for name in ("indoor_c", "outdoor_c", "running"):
         if np.isfinite(getattr(history, name)).sum() < 2:
-            raise InputError(f"{history.path}: has fewer than two usable values of {name}")
+            hint = ": give a weather file with --weather" if name == "outdoor_c" else ""
+            raise InputError(f"{history.path}: has fewer than two usable values of {name}{hint}")
     read_s, indoor_c = history.time_s[read], history.indoor_c[read]
     levels = np.diff(np.unique(indoor_c[: len(indoor_c) // 2].round(6)))
     row_s = float(np.median(np.diff(history.time_s)))
@@ -133,12 +134,16 @@ def _run_times(history: History, row_s: float, regular: bool) -> tuple[Tally, Ta
     spans_s = np.diff(starts_s, append=history.time_s[-1] + row_s)
     spans_s = np.where(spans_s > hold_s, row_s, spans_s)
     # A row that ran only in part did so on the side where its neighbours ran more.
+    # Between two that both ran or both rested, it differs from them in its middle.
     after = np.append(share[1:], share[-1])
     side = np.sign(after - np.append(share[0], share[:-1]))
-    split_s = starts_s + spans_s * np.where(side > 0, 1 - share, share)
-    edges_s = np.column_stack([starts_s, split_s, starts_s + spans_s]).ravel()
-    rates = [np.where(side == 0, share, side == towards) for towards in (-1, 1)]
+    alone = (side == 0) & (after % 1 == 0)
+    end = np.where(alone, np.where(after == 1, share, 1 - share) / 2, 0)
+    split = np.where(alone, 1 - end, np.where(side > 0, 1 - share, share))
+    edges_s = (starts_s + spans_s * np.array([0 * end, end, split, 0 * end + 1])).T.ravel()
+    first, last = (np.where(side == 0, share, side == towards) for towards in (-1, 1))
+    rates = [after, np.where(alone, 1 - after, first), np.where(alone, after, last)]
     rates.append((share + after) / 2)  # in a gap
     edges_s = np.concatenate([[-row_s], edges_s, [history.time_s[-1] + 2 * row_s]])
-    unknown = np.concatenate([[True], np.tile([False, False, True], len(share))])
+    unknown = np.concatenate([[True], np.tile([False, False, False, True], len(share))])
     return Tally.of(edges_s, np.append(0, np.column_stack(rates))), Tally.of(edges_s, unknown)

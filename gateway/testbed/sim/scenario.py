@@ -130,6 +130,9 @@ class Scenario(Section):
     ambient_c: float = Field(default=32.0, ge=-50, le=60, description="Without `weather`.")
     weather: ConfigPath | None = Field(default=None, description="An EPW or CSV file.")
     weather_day: str | None = Field(default=None, description="Default: its hottest day.")
+    time_zone: str | None = Field(default=None, description="The site's, to move the weather to.")
+    weather_zone: str | None = Field(default=None, description="Of times that do not state one.")
+    weather_source: str | None = Field(default=None, description="If it has several stations.")
     plant: Changes = Changes()
     control: Settings = Settings()
     faults: tuple[Fault, ...] = ()
@@ -167,7 +170,12 @@ class Scenario(Section):
     ) -> tuple[Loop | Site, Run]:
         """`each_cycle` is also told the share that is done."""
         signal = self.read_signal()
-        day = read_weather(self.weather).day(self.weather_day) if self.weather else None
+        day, span_s = None, (signal.clock_s, signal.clock_s + signal.duration_s)
+        if self.weather:
+            whole = read_weather(
+                self.weather, self.time_zone, self.weather_zone, self.weather_source
+            )
+            day = whole.day(self.weather_day, span_s)
         weather = (lambda time_s: float(day(signal.clock_s + time_s))) if day else None
         loop = self._build(weather(0) if weather else self.ambient_c, chooser, house_model)
         both_kw = self.capacity_kw or self.bid * loop.plant.baseline_kw

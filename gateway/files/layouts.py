@@ -1,0 +1,104 @@
+"""Makes another program's export read like a plain table, by its entry in layouts.toml."""
+
+import re
+import tomllib
+from array import array
+from collections.abc import Iterable
+from datetime import UTC, tzinfo
+from functools import cache
+from importlib.resources import files
+from itertools import compress
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from gateway.errors import InputError
+from gateway.files.rows import FindHeader
+from gateway.files.table import Table, header_with, open_table
+from gateway.files.temperatures import Degrees
+from gateway.files.text import shown
+
+Kind = Literal["history", "weather"]
+NAMED = 10
+
+
+class NoSourceError(InputError):
+    """No row of a file comes from a device of the kind that was wanted."""
+
+
+class Layout(BaseModel):
+    """How an export differs from a plain table. The defaults describe the plain table itself."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str = "plain table"
+    marks: tuple[str, ...] = ()  # A header with all of these columns is this layout's.
+    columns: dict[str, str] = {}  # the plain name of each; `source` names a row's device or station
+    rewrite: dict[str, list[tuple[str, str]]] = {}  # patterns and replacements, by plain name
+    degrees: Degrees = "c"  # of the temperatures whose plain name does not say
+    zone: Literal["utc", "usually_utc", "standard"] | None = None  # of times that do not say
+    sources: str = ""  # Only rows whose source has this pattern are of interest.
+    footer: bool = False  # Rows that do not start with a digit explain the columns.
+    typical: bool = False  # The months come from different years.
+    changes_only: bool = False  # A value holds until the next row.
+    outdoor_apart: bool = False  # The outdoor temperature has rows of its own.
+
+    @property
+    def fixed_zone(self) -> tzinfo | None:
+        return UTC if self.zone in ("utc", "usually_utc") else None
+
+
+@cache
+def layouts(kind: Kind) -> list[Layout]:
+    text = files("gateway.files").joinpath("layouts.toml").read_text("utf-8")
+    return [Layout.model_validate(entry) for entry in tomllib.loads(text)[kind]]
+
+
+def open_export(
+    path: str | Path, kind: Kind, find_plain: FindHeader, wanted: str
+) -> tuple[Table, Layout]:
+    """A table whose columns have their plain names, and the layout that it was found to have."""
+    finders = [*(header_with(*([m] for m in one.marks)) for one in layouts(kind)), find_plain]
+
+    def find(rows: list[list[str]]) -> int | None:
+        return next((at for finder in finders if (at := finder(rows)) is not None), None)
+
+    table = open_table(path, find, wanted)
+    layout = next((one for one in layouts(kind) if set(one.marks) <= set(table.names)), Layout())
+    taken = {plain for name, plain in layout.columns.items() if name in table.names}
+    table.names = [layout.columns.get(n, "" if n in taken else n) for n in table.names]
+    return table, layout
+
+
+def load_export(
+    table: Table, layout: Layout, columns: Iterable[int | None], source: str | None, option: str
+) -> None:
+    """Loads the rows of one source. `option` is the flag by which a user chooses among several."""
+    column = table.find("source") if "source" in layout.columns.values() else None
+    table.load([*columns, column], lambda cells: layout.footer and not cells[0][:1].isdigit())
+    if column is not None:
+        _keep_source(table, table.cells[column], layout.sources, source, option)
+    elif source:
+        raise table.error(f"names no devices or stations, so {option} cannot choose one")
+    for column, cells in table.cells.items():
+        for pattern, replacement in layout.rewrite.get(table.names[column], ()):
+            substitute = re.compile(pattern).sub
+            cells[:] = [substitute(replacement, cell) for cell in cells]
+
+
+def _keep_source(
+    table: Table, cells: list[str], pattern: str, source: str | None, option: str
+) -> None:
+    names = [name for name in dict.fromkeys(cells) if name]
+    found = [name for name in names if (name == source if source else re.search(pattern, name))]
+    listed = ", ".join(map(shown, (found or names)[:NAMED]))
+    if len(found) > 1:
+        raise table.error(f"holds {listed}: choose one with {option}")
+    if not found and (source or pattern):
+        what = f"has no {shown(source)}" if source else "has no device of the expected kind"
+        raise NoSourceError(f"{table.path}: {what}; it holds {listed}: choose one with {option}")
+    if found:
+        kept = [cell == found[0] for cell in cells]
+        table.rows = array("i", compress(table.rows, kept))
+        table.cells = {column: [*compress(all_, kept)] for column, all_ in table.cells.items()}
