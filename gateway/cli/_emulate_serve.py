@@ -17,6 +17,7 @@ from rich.live import Live
 from rich.text import Text
 
 from firmware_sim.wire.emulator import Emulator
+from firmware_sim.wire.layout import Device
 from gateway.config.clock import abridged
 from gateway.config.mqtt import BrokerConfig, MqttConfig
 from gateway.config.reader import LARGEST_CHARACTERS
@@ -72,12 +73,12 @@ async def serve(
             clock.result()
 
 
-def only_emulated(emulator: Emulator, broker: MqttConfig | None) -> dict[str, list[str]]:
+def only_emulated(devices: Sequence[Device], broker: MqttConfig | None) -> dict[str, list[str]]:
     """The keys of `[clock]` that keep a config at speed from dispatching real units.
 
     Give the broker if real devices may have these very addresses, as those of a user's roster do.
     """
-    devices = sorted(emulator.devices, key=lambda device: device.profile)
+    devices = sorted(devices, key=lambda device: device.profile)
     units = abridged(f"{device.profile} {device.address}" for device in devices)
     if sum(len(entry) + 4 for entry in units) > 0.9 * LARGEST_CHARACTERS:
         raise InputError("a config cannot list so many unlike addresses: use --speed 1, or fewer")

@@ -164,7 +164,8 @@ def command(
             config = site_config(emulator, name, mqtt)
             config["fleet"] = fleet.absolute() if fleet else config["fleet"]
             if speed != 1:
-                config["clock"] |= only_emulated(emulator, mqtt if fleet else None)
+                listed = devices if fleet else emulator.devices  # as the roster spells them
+                config["clock"] |= only_emulated(listed, mqtt if fleet else None)
             rows = [] if fleet else [*roster_rows(emulator, seed), *real_rows]
             write_site(write, config, rows, force)
 

@@ -127,6 +127,8 @@ def test_a_config_written_at_speed_is_for_that_emulators_units_alone(emulate, cl
 
 
 def test_a_rehearsal_of_a_real_roster_dispatches_nothing_on_another_broker(emulate):
+    bus = f"modbus-rtu://{Path('tty').absolute()}?baud=19200&unit=2"
+    Path("bench.csv").write_text(f"id,profile,address\nlab-1,tasmota,\nlab-2,intesis,{bus}")
     assert emulate("--fleet", "bench.csv", "--write", ".").code == 0
     config = Path("gateway.toml")
     assert left_out(config) == []
