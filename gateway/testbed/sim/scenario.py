@@ -184,7 +184,7 @@ class Scenario(Section):
             raise InputError(
                 f"at {loop.plant.ambient_c:g} °C outdoors no unit runs: the baseline is 0"
             )
-        return loop, follow(
+        run = follow(
             loop,
             signal,
             capacity,
@@ -195,6 +195,9 @@ class Scenario(Section):
                 loop, (loop.time_s - self.watch_s) / signal.duration_s
             ),
         )
+        if isinstance(loop, Site):
+            loop.close()
+        return loop, run
 
     def _build(
         self, ambient_c: float, chooser: Chooser | None, house_model: HouseModel | None

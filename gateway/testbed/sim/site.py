@@ -144,6 +144,8 @@ class Site:
     def crash(self, *, in_cycle: bool = False, lose_journal: bool = False) -> None:
         """`in_cycle` dies after a cycle has sent its writes, before the journal's commit."""
         if self.running:
+            self.gateway.report()  # A live one has, after its last cycle, and that saves things.
+            self._journal.writer.drain()
             if in_cycle:
                 self.gateway.cycle()
             self.running = False
@@ -160,9 +162,7 @@ class Site:
             self._pass_period()
         if shutdown.failure:
             raise shutdown.failure
-        self.gateway.report()
         self.gateway.checkpoints.save_all()
-        self._deliver()
         self.crash()
 
     def close(self) -> None:
