@@ -5,6 +5,7 @@ Run: python benchmarks/promises.py [headroom] [release] [campaign]
      python benchmarks/promises.py trace SEED UNIT
 """
 
+import gc
 import logging
 import sys
 import time
@@ -97,6 +98,7 @@ def campaign() -> None:
 def timed_run(seed: int) -> tuple[Outcome | str, float]:
     """The outcome or the traceback, and the CPU time."""
     logging.disable()
+    gc.set_threshold(100_000)  # The default walks the imported modules many times in a run.
     began_s = time.process_time()
     try:
         return run_devices(seed), time.process_time() - began_s

@@ -154,7 +154,8 @@ class Plant:
         speaks = self._report_due_s <= now_s
         self._report_due_s[speaks] += self.condition.report_s
         speaks[unit] = True
-        self.reports.send(self.observe(np.flatnonzero(speaks & ~self.faults.silent)), now_s)
+        if len(speaking := np.flatnonzero(speaks & ~self.faults.silent)):
+            self.reports.send(self.observe(speaking), now_s)
         self._step_rooms(STEP_S)
 
     def _step_rooms(self, step_s: float) -> None:
