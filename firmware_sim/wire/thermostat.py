@@ -38,6 +38,7 @@ class Thermostat:
         self._push: Act | None = None  # the last act that brought the next switch nearer
         if self.heating:
             self.firmware.set_off(index, True)
+            self.firmware.running[index] = self.firmware.calling[index] = False
         if quirks.schedule_s:
             world.at(world.random.uniform(0, quirks.schedule_s), self._follow_schedule)
 
