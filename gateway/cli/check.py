@@ -39,7 +39,7 @@ def command(
             problems += error.problems
     try:
         roster = read_roster(
-            config.fleet, check=None if problems else check_row(config), quiet=True
+            config.fleet, check=None if problems else check_row(config, alone), quiet=True
         )
     except InputError as error:
         problems += error.problems

@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import Progress
 
-from gateway.commissioning.candidates import Candidates
+from gateway.commissioning.candidates import Candidate, Candidates
 from gateway.commissioning.discover import listen, roster_rows, scan
-from gateway.config import read_config
+from gateway.config import Config, read_config
 from gateway.config.mqtt import MqttConfig
 from gateway.config.reader import problems
 from gateway.devices.profiles.catalog import Catalog
@@ -24,14 +24,15 @@ from gateway.files.roster import write_roster
 from gateway.files.text import shown
 
 MOST_SKIPPED = 20
+HOME_ASSISTANT = "homeassistant-api"
 
 
 def command(
     source: Annotated[
         str,
         typer.Argument(
-            help="A broker such as mqtt://host:1883, a gateway.toml that names one, or a bus such "
-            "as modbus-tcp://host:502 or modbus-rtu:///dev/ttyUSB0?baud=9600&parity=N."
+            help="A broker such as mqtt://host:1883, a gateway.toml that names one or a Home "
+            "Assistant, or a bus such as modbus-tcp://host:502 or modbus-rtu:///dev/ttyUSB0?baud=9600&parity=N."
         ),
     ],
     out: Annotated[
@@ -48,18 +49,30 @@ def command(
     profile: Annotated[str | None, typer.Option(help="Look for this profile only.")] = None,
     profiles: Annotated[Path | None, typer.Option(help="A folder of your own profiles.")] = None,
 ) -> None:
-    """Find thermostats on a broker or on one Modbus bus, and write their roster rows.
+    """Find thermostats on a broker, in Home Assistant or on a Modbus bus, and write their rows.
 
     It switches nothing and writes to no device. For a broker that needs a password or TLS, give
     a gateway.toml: its roster need not exist yet.
+
+    For Home Assistant, give a gateway.toml with a section homeassistant.NAME for each instance,
+    which holds url = "http://host:8123" and token_file or token_env. Its rows have the profile
+    homeassistant-api and an address such as NAME/climate.hall, to which you can add
+    ?temperature=sensor.a&power=sensor.b&resume=button.c.
     """
     if out and (out.exists() or not out.parent.is_dir()):
         raise InputError(f"{out}: {'exists already' if out.exists() else 'has no folder'}")
+    if re.match("(?i)(http|ws)s?://", source):
+        raise InputError(
+            "for Home Assistant, give a gateway.toml with its url and token: see --help"
+        )
     config = None if "://" in source else read_config(source)
     catalog = Catalog(profiles or (config.devices.profiles if config else None))
     only, on_bus = profile and profile.lower(), source.lower().startswith("modbus") and not config
     if only and bool(catalog[only].modbus) != on_bus:
         raise InputError(f"--profile: {only} is not a{' Modbus' if on_bus else 'n MQTT'} profile")
+    in_homes = bool(only and catalog[only].homeassistant)
+    if in_homes and not (config and config.homeassistant):
+        raise InputError(f"--profile: {only} needs a gateway.toml with a [homeassistant.NAME]")
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         if on_bus:
@@ -72,6 +85,10 @@ def command(
             seen = asyncio.run(scan(wire, ids, catalog, only, timeout, advance))
             found, skipped = [s for s in seen if not s.problem], [s for s in seen if s.problem]
             hint = "check the wiring, the baud rate and the parity, or raise --timeout"
+        elif config and config.homeassistant and (in_homes or not (config.mqtt or only)):
+            seen = _in_homes(config, only or HOME_ASSISTANT, catalog)
+            found, skipped = [s for s in seen if not s.problem], [s for s in seen if s.problem]
+            hint = "Home Assistant has no climate entity that can be used"
         else:
             if config and not config.mqtt:
                 raise InputError(f"{source}: has no [mqtt]; give the broker's URL")
@@ -81,6 +98,8 @@ def command(
             asyncio.run(listen(broker, candidates, seconds, ask, advance))
             found, skipped = candidates.found()
             hint = f"{candidates.messages} messages were heard; try --ask, or more --seconds"
+            for seen_ in _in_homes(config, HOME_ASSISTANT, catalog) if config and not only else ():
+                (skipped if seen_.problem else found).append(seen_)
     for candidate in skipped[:MOST_SKIPPED]:
         why = candidate.problem or f"no {candidate.lacks} was heard (as {candidate.kind})"
         print(f"skipped {shown(candidate.address)}: {shown(why, 200)[1:-1]}", file=sys.stderr)
@@ -91,6 +110,12 @@ def command(
     write_roster(out or sys.stdout, roster_rows(found))
     where = f", written to {out}" if out else ""
     print(f"found {len(found)} units{where}", file=sys.stderr)
+
+
+def _in_homes(config: Config, name: str, catalog: Catalog) -> list[Candidate]:
+    from gateway.commissioning.homeassistant import survey  # It is slow to import aiohttp.
+
+    return asyncio.run(survey(config.homeassistant, name, catalog[name]))
 
 
 def _broker(url: str) -> MqttConfig:

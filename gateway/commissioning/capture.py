@@ -11,6 +11,7 @@ from gateway.config.reader import problems
 from gateway.config.section import Section
 from gateway.devices.profiles.catalog import Catalog
 from gateway.devices.profiles.values import Malformed, Said
+from gateway.devices.transports.homeassistant.view import View
 from gateway.devices.transports.modbus.registers import RegisterMap
 from gateway.devices.transports.mqtt.map import Message
 from gateway.devices.transports.mqtt.payloads import Decoder
@@ -25,7 +26,7 @@ Decoded = dict[str, float | str]
 
 
 class Entry(Section):
-    """One MQTT `payload` under the name of its message, or one poll's `replies` in hex."""
+    """A `payload`, under the name of its `message` in MQTT, or one poll's `replies` in hex."""
 
     at_s: float
     message: str | None = None
@@ -80,6 +81,8 @@ def differences(capture: Capture, catalog: Catalog) -> Iterator[str]:
         registers = RegisterMap(spec.model_copy(update={"read": read}))
 
     def decode(entry: Entry) -> Said:
+        if profile.homeassistant:
+            return View.captured(entry.payload or "").decode()
         if entry.message in messages:
             return Decoder(messages[entry.message], options)((entry.payload or "").encode())
         replies = [bytes.fromhex(reply) for reply in entry.replies or ()]

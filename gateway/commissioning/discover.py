@@ -131,6 +131,8 @@ def roster_rows(candidates: Sequence[Candidate]) -> list[dict[str, object]]:
         said, name = candidate.said, candidate.name
         if candidate.profile.modbus:
             name = f"{candidate.kind}-{ModbusAddress.parse(name).unit}"
+        elif candidate.profile.homeassistant:
+            name = name.partition("?")[0].replace("/climate.", "/")
         stem = unit_id = (
             re.sub(r"[^\w.]+", "-", name.replace("/climate/", "/")).strip("-") or "unit"
         )

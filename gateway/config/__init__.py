@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from gateway.config.clock import ClockConfig as ClockConfig
 from gateway.config.clock import GatewayClockConfig
 from gateway.config.devices import DevicesConfig, MeterConfig
+from gateway.config.homeassistant import Instances
 from gateway.config.http import HttpConfig, ModbusServerConfig
 from gateway.config.mqtt import BrokerConfig, MqttConfig
 from gateway.config.reader import read_toml
@@ -46,6 +47,7 @@ class Config(Section):
     broker: BrokerConfig = BrokerConfig()
     http: HttpConfig = HttpConfig()
     modbus_server: ModbusServerConfig | None = None
+    homeassistant: Instances = Field(default={})
     devices: DevicesConfig = DevicesConfig()
     meter: MeterConfig | None = None
     control: Settings = Settings()

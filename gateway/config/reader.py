@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TypeVar, get_args
+from typing import TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -68,7 +68,8 @@ def _hint(text: str, error: Exception) -> str:
 
 def _section(model: type[BaseModel], name: str) -> type[BaseModel] | None:
     kind = model.model_fields[name].annotation if name in model.model_fields else None
-    options = get_args(kind) if type(None) in get_args(kind) else (kind,)
+    wrapped = type(None) in get_args(kind) or get_origin(kind) is dict
+    options = get_args(kind) if wrapped else (kind,)
     return next((k for k in options if isinstance(k, type) and issubclass(k, BaseModel)), None)
 
 

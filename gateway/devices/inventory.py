@@ -12,6 +12,7 @@ from gateway.devices.device import Device
 from gateway.devices.notes import DeviceNote, RelayNote, SetpointNote, TimerNote, TraitsNote
 from gateway.devices.profiles.catalog import Catalog
 from gateway.devices.profiles.schema import Profile
+from gateway.devices.transports.interface import transport_of
 from gateway.files.roster import Roster
 from gateway.journal import Journal
 from gateway.net.clock import Clock
@@ -25,12 +26,14 @@ _METHODS: dict[type[DeviceNote], tuple[str, ...]] = {  # of the actuators that t
 }
 
 
-def check_row(config: Config) -> Callable[[str, str], str | None]:
+def check_row(config: Config, roster_alone: bool = False) -> Callable[[str, str], str | None]:
     """The `check` of one `read_roster`: it names an unknown profile or a bad address."""
     catalog, settings = Catalog(config.devices.profiles), dict[str, str]()
 
     def check(name: str, address: str) -> str | None:
         if problem := catalog.check(name, address):
+            return problem
+        if not roster_alone and (problem := transport_of(catalog[name]).lacks(config, address)):
             return problem
         place = catalog.locate(name, address)
         if settings.setdefault(place.link, place.settings) == place.settings:

@@ -12,6 +12,7 @@ from gateway.control.readings import FIELDS, Inbox, Readings
 from gateway.control.safety.guard import Commands
 from gateway.devices import situations
 from gateway.devices.driver import Driver
+from gateway.devices.feedback import Feedback
 from gateway.devices.freshness import Freshness, keep_settings
 from gateway.devices.inventory import Inventory
 from gateway.devices.meter import meter_profile
@@ -53,6 +54,7 @@ class Devices:
         self._size, self._lost = len(self.units), inventory.problems
         self._inbox = Inbox(self._size)
         self._meter_kw: float | None = None
+        self._feedback = Feedback()
         self._nudged = inventory.column(lambda profile: profile.actuate.method == "setpoint")
 
         meter = inventory.size
@@ -97,6 +99,7 @@ class Devices:
         if self._devices:
             stale_s = self._config.control.stale_s
             found["no_feedback"] = self._freshness.lacks_feedback(now_s, stale_s, size)
+            found["slow_feedback"] = self._feedback.slow(now_s, size)
             found["no_journal"] = self._nudged & (not self._journal.writable)
         return found
 
@@ -193,7 +196,9 @@ class Devices:
         if unit in self._devices:
             device, actuator = self._devices[unit], self._actuators[unit]
             mode, busy, first = device.mode, actuator.busy, device.running != device.running
+            self._feedback.hear(device, said)
             self._freshness.sift(device, at_s, said, retained, keep_all=busy)
+            self._feedback.judge(device, at_s)
             if abs(device.mode - mode) > 0:
                 actuator.changed_by_hand = "mode"
             # Most messages are only samples, which an idle actuator has no use for.

@@ -234,7 +234,10 @@ def _check_addresses(
 
 
 def device_key(address: str) -> str:
-    """An address without what can differ between two spellings of one Modbus device."""
+    """An address without what can differ between two spellings of one device."""
+    if "/climate." in address:  # a Home Assistant entity, whose options only name its sensors
+        instance, _, entity = address.partition("?")[0].partition("/")
+        return f"{instance}/{entity.lower()}"
     if address[:7].lower() != "modbus-" or "://" not in address:
         return address
     link, _, query = address.partition("?")

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from gateway.config.section import Section
 from gateway.control.safety.writes import Action
 from gateway.devices.profiles.wire import Texts, WireMap
+from gateway.devices.transports.homeassistant.map import HomeAssistantMap
 from gateway.devices.transports.modbus.map import ModbusMap
 from gateway.devices.transports.mqtt.map import MqttMap
 
@@ -71,6 +72,7 @@ class Profile(Section):
     # Each transport has one table here, named for its folder. A profile gives exactly one.
     mqtt: MqttMap | None = None
     modbus: ModbusMap | None = None
+    homeassistant: HomeAssistantMap | None = None
 
     @cached_property
     def transport(self) -> str:

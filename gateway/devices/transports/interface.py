@@ -72,6 +72,11 @@ class Transport(ABC):
     def locate(cls, profile: Profile, address: str) -> Place:
         """Raises ValueError, whose text completes the sentence "address '…' …"."""
 
+    @classmethod
+    def lacks(cls, config: Config, address: str) -> str | None:
+        """What the config would need to have, for a device at this address to be reached."""
+        return None
+
     @property
     @abstractmethod
     def problem(self) -> str | None:

@@ -126,7 +126,7 @@ class SetpointActuator(Actuator):
         if (shown_c := said.get("setpoint_c")) is None:
             return False
         if written:
-            self._see_during(written, shown_c, at_s)
+            self._see_during(written, shown_c, at_s, "by_hand" in said)
             self._restore.see(written, said, at_s, retained)
             # Once it has cycled under our setpoint, the estimator needs the one that is in force.
             lasting = at_s > written.note.at_s + written.note.min_on_s + written.note.min_off_s
@@ -283,7 +283,10 @@ class SetpointActuator(Actuator):
         if "heat_setpoint_c" in said:
             self._beside.see_heat(nudge)
 
-    def _see_during(self, nudge: Nudge, shown_c: float, at_s: float) -> None:
+    def _see_during(self, nudge: Nudge, shown_c: float, at_s: float, by_hand: bool) -> None:
+        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:  # Its transport can tell.
+            self._adopt(nudge, shown_c, at_s)
+            return
         if self._restore.undid_unseen_hold(nudge, shown_c, at_s):
             nudge.claim(shown_c)
         owner = owner_of(shown_c, nudge, self.traits, at_s, self._unix, self.echo_s)

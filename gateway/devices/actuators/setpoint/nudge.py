@@ -30,6 +30,7 @@ class Nudge:
     confirmed: bool = False  # The device has been read, and holds the target exactly.
     shown_c: float = nan
     shown_s: float = -inf
+    unproved: bool = False  # Its transport says that what is shown may yet be taken back.
     asked_s: float = -inf
     unanswered: int = 0  # questions in a row
     answers: int = 0  # in a row, which showed the original after everything that was written

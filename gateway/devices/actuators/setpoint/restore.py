@@ -55,7 +55,7 @@ class Restore:
     def see(self, nudge: Nudge, said: Said, at_s: float, retained: bool) -> None:
         """Takes in a setpoint whose owner has been settled."""
         actuator, came_back = self._actuator, not (nudge.shows_original or isnan(nudge.shown_c))
-        nudge.shown_c, nudge.shown_s = said["setpoint_c"], at_s
+        nudge.shown_c, nudge.shown_s, nudge.unproved = said["setpoint_c"], at_s, "unproved" in said
         answer = nudge.unanswered and at_s < nudge.asked_s + actuator.echo_s and not retained
         if self._device.profile.wire.repeats_cache:
             # A message that brings an echo or a new sample was set off by that, and not by us.
@@ -121,6 +121,8 @@ class Restore:
             # The nudge is known to have landed, so a shutdown waits only for its side effects.
             sides = note.scheduled or note.preset is not None or beside.may_have_pushed(nudge)
             quiet_s = written_s + actuator.echo_s if sides else -inf
+        elif nudge.unproved:
+            return NOTHING
         if now_s < quiet_s:
             return NOTHING
         if nudge.shown_s >= quiet_s and not (askable and nudge.unanswered):

@@ -1,0 +1,1 @@
+"""Thermostats that a Home Assistant knows, through its WebSocket API."""

@@ -1,0 +1,65 @@
+"""How each brand shows that it follows its schedule, and how it is told to resume it."""
+
+from typing import Any, NamedTuple
+
+from gateway.devices.transports.homeassistant.address import PRESET, PRESSES
+from gateway.devices.transports.homeassistant.states import State
+
+_SCHEDULE_PRESETS = {"venstar": "none", "honeywell": "none", "lyric": "NoHold"}
+
+
+class Call(NamedTuple):
+    """A call of one of Home Assistant's services."""
+
+    service: str  # with its domain
+    entity: str
+    data: dict[str, Any]
+
+
+def presets(thermostat: State) -> list[Any]:
+    listed = thermostat.attributes.get("preset_modes")
+    return listed if isinstance(listed, list) else []
+
+
+def brand_of(thermostat: State) -> str | None:
+    """Goes by attributes that only that brand's integration has."""
+    attributes = thermostat.attributes
+    if "climate_mode" in attributes and "equipment_running" in attributes:
+        return "ecobee"
+    if "permanent_hold" in attributes:
+        return "honeywell"
+    if "NoHold" in presets(thermostat):
+        return "lyric"
+    return "venstar" if "temperature" in presets(thermostat) else None
+
+
+def writes_hold(resume: str) -> bool:
+    """Whether every write is known to start a hold. Of the others, the gateway learns it."""
+    return resume not in ("none", "honeywell", "venstar")
+
+
+def is_scheduled(resume: str, thermostat: State) -> bool | None:
+    """None if the entity does not show it."""
+    preset = thermostat.attributes.get("preset_mode")
+    if not isinstance(preset, str):
+        return None
+    if resume == "ecobee":  # Its preset is that of the schedule's period, unless it has a hold.
+        period = thermostat.attributes.get("climate_mode")
+        return preset == period if period else preset != "temp"
+    return preset == wanted if (wanted := _schedule_preset(resume)) else None
+
+
+def resuming(resume: str, entity: str, thermostat: State) -> Call:
+    if resume == "ecobee":
+        return Call("ecobee.resume_program", entity, {"resume_all": False})
+    if resume == "lyric" and "NoHold" not in presets(thermostat):
+        return Call("lyric.set_hold_time", entity, {"time_period": "00:01:00"})
+    if preset := _schedule_preset(resume):
+        return Call("climate.set_preset_mode", entity, {"preset_mode": preset})
+    domain = resume.partition(".")[0]
+    return Call(f"{domain}.{PRESSES[domain]}", resume, {})
+
+
+def _schedule_preset(resume: str) -> str | None:
+    named = resume.startswith(PRESET)
+    return resume.removeprefix(PRESET) if named else _SCHEDULE_PRESETS.get(resume)
