@@ -39,7 +39,7 @@ class Layout(BaseModel):
     degrees: Degrees = "c"  # of the temperatures whose plain name does not say
     zone: Literal["utc", "usually_utc", "standard"] | None = None  # of times that do not say
     sources: str = ""  # Only rows whose source has this pattern are of interest.
-    footer: bool = False  # Rows that do not start with a digit explain the columns.
+    footer: bool = False  # Rows whose time does not start with a year explain the columns.
     typical: bool = False  # The months come from different years.
     changes_only: bool = False  # A value holds until the next row.
     outdoor_apart: bool = False  # The outdoor temperature has rows of its own.
@@ -67,6 +67,7 @@ def open_export(
     table = open_table(path, find, wanted)
     layout = next((one for one in layouts(kind) if set(one.marks) <= set(table.names)), Layout())
     taken = {plain for name, plain in layout.columns.items() if name in table.names}
+    table.labels = {at: name for at, name in enumerate(table.names) if name in layout.columns}
     table.names = [layout.columns.get(n, "" if n in taken else n) for n in table.names]
     return table, layout
 
@@ -76,7 +77,12 @@ def load_export(
 ) -> None:
     """Loads the rows of one source. `option` is the flag by which a user chooses among several."""
     column = table.find("source") if "source" in layout.columns.values() else None
-    table.load([*columns, column], lambda cells: layout.footer and not cells[0][:1].isdigit())
+    time = table.find("time") if layout.footer else None
+
+    def in_footer(cells: list[str]) -> bool:
+        return time is not None and not re.match(r"\d{4}", "".join(cells[time : time + 1]))
+
+    table.load([*columns, column], in_footer)
     if column is not None:
         _keep_source(table, table.cells[column], layout.sources, source, option)
     elif source:
@@ -99,6 +105,6 @@ def _keep_source(
         what = f"has no {shown(source)}" if source else "has no device of the expected kind"
         raise NoSourceError(f"{table.path}: {what}; it holds {listed}: choose one with {option}")
     if found:
-        kept = [cell == found[0] for cell in cells]
+        kept = [cell == found[0] or len(names) == 1 for cell in cells]
         table.rows = array("i", compress(table.rows, kept))
         table.cells = {column: [*compress(all_, kept)] for column, all_ in table.cells.items()}

@@ -55,6 +55,7 @@ class Table:
         self.header = source.header
         self.first_row = source.first
         self.names = [column_name(cell) for cell in source.header[:MAX_COLUMNS]]
+        self.labels: dict[int, str] = {}  # the file's own names of columns that were renamed
         self.rows = array("i")  # the number of each row, as an editor shows it
         self.cells: dict[int, list[str]] = {}
         self._source = source
@@ -111,7 +112,7 @@ class Table:
 
     def label(self, column: int) -> str:
         """A column's name for a message."""
-        return self.names[column][:40] or f"column {column + 1}"
+        return self.labels.get(column) or self.names[column][:40] or f"column {column + 1}"
 
     def text(self, column: int | None) -> list[str]:
         """A column as text, without the mark that `write_table` puts before a formula."""

@@ -81,6 +81,16 @@ def test_each_direction_gets_a_capacity_that_passed_together_with_the_other(
     assert found.offer.less_kw / 100 + found.offer.more_kw / 300 <= 1
 
 
+def test_an_even_offer_wins_where_the_directions_pay_each_other_back(monkeypatch):
+    def imbalance_costs(units, ambient_c, signal, offer, terms):
+        cost = abs(offer.less_kw - offer.more_kw) / 50 + offer.less_kw / 200
+        return Trial(0, 1 - 0.1 * cost, 0, 0, {"energy": 0.8, "lockout": 0.1, "response": 0.1})
+
+    monkeypatch.setattr(bid, "try_offer", imbalance_costs)
+    found = find_bid(fleet(), 32, Terms((Signal(TIME_S, np.repeat([1, -1], 60)),), apart=True))
+    assert found.offer == approx((200, 200), rel=0.05)
+
+
 def test_a_long_signal_is_cut_to_the_half_hours_that_move_most_energy_each_way():
     time_s = np.arange(0, 4 * 3600, 2.0)
     value = np.select([time_s // 1800 == 5, time_s // 1800 == 1], [-0.4, 0.2], np.sin(time_s / 30))

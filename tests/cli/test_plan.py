@@ -111,6 +111,13 @@ def test_a_cool_day_gives_a_zero_bid_and_the_reason(cli, roster, gentle):
     assert "power: no unit can cycle" in out
 
 
+def test_a_zero_bid_points_at_bands_too_narrow_for_the_minimum_times(cli, gentle, tmp_path):
+    (path := tmp_path / "fleet.csv").write_text("id,half_band_c\na,0.05\nb,0.05\n")
+    out = cli("plan", path, "--signal", gentle).out
+    assert "±0.0 kW" in out
+    assert "check their bands" in out
+
+
 def test_units_that_opted_out_are_not_counted(cli, tmp_path):
     (path := tmp_path / "fleet.csv").write_text("id,opt_out\na,yes\nb,\n")
     plan = json.loads(cli("plan", path, "--json").out)

@@ -126,6 +126,11 @@ def test_noaas_second_version_is_in_celsius_even_where_it_could_be_fahrenheit(sa
     assert "by its values is in °F" in caplog.text
 
 
+def test_a_bad_cell_is_named_as_the_export_names_it(save):
+    with pytest.raises(InputError, match="row 2: t_ctrl 'warm' is not a number"):
+        read_history(save(HISTORIES["ecobee Donate Your Data"].replace(",77,", ",warm,")))
+
+
 def test_plain_json_lines_are_read_and_a_broken_one_is_named(save):
     text = "\n".join(map(json.dumps, NEST))
     assert read_history(save(text)).indoor_c.tolist() == [25, 24, 23]

@@ -130,6 +130,7 @@ class _Bidder:
         self._share = float(self.sample.rated_kw.sum() / units.rated_kw[able].sum())
         self._fleet, self._ambient_c, self._terms = fleet, ambient_c, terms
         self._signals, self._numbers, self._progress = list(terms.signals), count(1), progress
+        self._values = np.concatenate([signal.value for signal in terms.signals])
 
     def attempt(self, offer: Capacity, size_kw: float) -> Trial:
         """The first failure, or else the lowest pass. What failed last is tried first."""
@@ -147,8 +148,7 @@ class _Bidder:
 
     def largest(self, ratio: Capacity, given: Capacity = NOTHING) -> Bid:
         """The largest multiple of `ratio` that passes, on top of what is given."""
-        values = np.concatenate([signal.value for signal in self._signals])
-        if not all(ratio) and not ratio.request_kw(values).any():
+        if not all(ratio) and not ratio.request_kw(self._values).any():
             return Bid(NOTHING, None, f"the signal never asks for {'less' if ratio[0] else 'more'}")
 
         def attempt(size_kw: float) -> Trial:
@@ -161,14 +161,19 @@ class _Bidder:
         return _verdict(search(attempt, score, min(0.6 * most_kw, *filling_kw), most_kw), score)
 
     def apart(self) -> Bid:
-        """What each direction can offer alone sets their ratio. Then both are offered at once."""
+        """What each direction can offer alone sets their ratio. Then both are offered at once.
+
+        One direction may pay back what the other takes, so an even offer can still be the larger.
+        """
         less, more = (self.largest(ratio) for ratio in (Capacity(1, 0), Capacity(0, 1)))
         alone = Capacity(less.offer.less_kw, more.offer.more_kw)
-        if not any(alone):
-            return self.largest(Capacity(1, 1))  # One direction may pay back what the other takes.
-        if not all(alone):
-            return less if alone.less_kw else more
-        return self.largest(Capacity(*(kw / alone.mean_kw for kw in alone)))
+        if all(alone):
+            bids = [self.largest(Capacity(*(kw / alone.mean_kw for kw in alone)))]
+        else:
+            bids = [less, more]
+        if self._values.min() < 0 < self._values.max():
+            bids.append(self.largest(Capacity(1, 1)))
+        return max(bids, key=lambda bid: (bid.capacity_kw, bid.limit is not None))
 
 
 def _filling_kw(battery: Battery, ratio: Capacity, signal: Signal) -> float:
@@ -191,14 +196,14 @@ def _verdict(trials: list[Trial], score: float) -> Bid:
     low, high = bracket(trials, score)
     if low is None or not low.meets(score):
         best = max(trials, key=lambda trial: trial.score)
-        limit, why = _cause(best)
+        (limit, why), unaided = _cause(best), best.unaided_short_cycles
         if best.error_shares["response"] > 0.5 and not best.short_cycles:
             why = (
                 f"{best.offer} scored {best.score:.3f}, with most of the error due "
                 "to delay, noise or the size of one unit"
             )
-            return Bid(NOTHING, None, f"no offer passed; at best, {why}")
-        return Bid(NOTHING, limit, f"no offer passed; at best, {why}")
+            return Bid(NOTHING, None, f"no offer passed; at best, {why}", None, unaided)
+        return Bid(NOTHING, limit, f"no offer passed; at best, {why}", None, unaided)
     limit, why = _cause(high) if high else ("power", "the fleet cannot move more power")
     return Bid(low.offer, limit, why, low.score, low.unaided_short_cycles)
 
