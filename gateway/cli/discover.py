@@ -12,8 +12,10 @@ from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import Progress
 
-from gateway.commissioning.candidates import Candidate, Candidates
-from gateway.commissioning.discover import listen, roster_rows, scan
+from gateway.commissioning.candidates import Candidates
+from gateway.commissioning.discover import roster_rows, scan
+from gateway.commissioning.listening import Listener
+from gateway.commissioning.traffic import Candidate
 from gateway.config import Config, read_config
 from gateway.config.mqtt import MqttConfig
 from gateway.config.reader import problems
@@ -23,7 +25,8 @@ from gateway.errors import InputError, RunError
 from gateway.files.roster import write_roster
 from gateway.files.text import shown
 
-MOST_SKIPPED = 20
+MOST_SKIPPED = 20  # of those that only said too little; each with a firm reason is named
+_FILTER = re.compile(r"((\+|[^+#/]*)/)*(\+|#|[^+#/]*)")
 HOME_ASSISTANT = "homeassistant-api"
 
 
@@ -40,8 +43,15 @@ def command(
     ] = None,
     seconds: Annotated[float, typer.Option(min=0.1, max=86400, help="How long to listen.")] = 35,
     ask: Annotated[
-        bool, typer.Option("--ask", help="Poll MQTT devices that have only said they are online.")
+        bool, typer.Option("--ask", help="Poll quiet MQTT devices, and ask bridges to announce.")
     ] = False,
+    filters: Annotated[
+        list[str] | None,
+        typer.Option("--filter", help="An MQTT topic filter to listen to. Repeatable. Default: #."),
+    ] = None,
+    client_id: Annotated[
+        str | None, typer.Option(help="The MQTT client id, exactly. Default: a random one.")
+    ] = None,
     units: Annotated[str, typer.Option(help="Modbus unit ids, such as 1-10,32.")] = "1-247",
     timeout: Annotated[
         float, typer.Option(min=0.01, max=30, help="Seconds to wait for a Modbus reply.")
@@ -95,16 +105,21 @@ def command(
             broker = config.mqtt if config and config.mqtt else _broker(source)
             candidates = Candidates(catalog, only)
             advance = partial(progress.advance, progress.add_task("Listening", total=seconds))
-            asyncio.run(listen(broker, candidates, seconds, ask, advance))
+            listener = Listener(broker, candidates, _client_id(broker, client_id))
+            asyncio.run(listener.listen(_filters(filters or []), seconds, ask, advance))
+            print(*listener.remarks, sep="\n", end="\n" * bool(listener.remarks), file=sys.stderr)
             found, skipped = candidates.found()
-            hint = f"{candidates.messages} messages were heard; try --ask, or more --seconds"
+            heard = candidates.traffic.messages
+            hint = f"{heard} messages were heard; try --ask, or more --seconds"
+            hint += "" if heard else ", or check the broker's ACL and --filter"
             for seen_ in _in_homes(config, HOME_ASSISTANT, catalog) if config and not only else ():
                 (skipped if seen_.problem else found).append(seen_)
-    for candidate in skipped[:MOST_SKIPPED]:
+    most = MOST_SKIPPED + sum(bool(candidate.problem) for candidate in skipped)
+    for candidate in skipped[:most]:
         why = candidate.problem or f"no {candidate.lacks} was heard (as {candidate.kind})"
         print(f"skipped {shown(candidate.address)}: {shown(why, 200)[1:-1]}", file=sys.stderr)
-    if len(skipped) > MOST_SKIPPED:
-        print(f"and {len(skipped) - MOST_SKIPPED} more", file=sys.stderr)
+    if len(skipped) > most:
+        print(f"and {len(skipped) - most} more", file=sys.stderr)
     if not found:
         raise RunError(f"found no thermostat: {hint}")
     write_roster(out or sys.stdout, roster_rows(found))
@@ -123,6 +138,21 @@ def _broker(url: str) -> MqttConfig:
         return MqttConfig(url=[url])
     except ValidationError as error:
         raise InputError(*(p.partition(": ")[2] for p in problems(error, MqttConfig))) from None
+
+
+def _client_id(broker: MqttConfig, text: str | None) -> str | None:
+    try:
+        return MqttConfig(url=broker.url, client_id=text).client_id
+    except ValidationError as error:
+        causes = (problem.partition(": ")[2] for problem in problems(error, MqttConfig))
+        raise InputError(*(f"--client-id: {cause}" for cause in causes)) from None
+
+
+def _filters(texts: list[str]) -> list[str]:
+    for text in texts:
+        if not (text and text.isprintable() and _FILTER.fullmatch(text)):
+            raise InputError(f"--filter: {shown(text)} is not a topic filter such as zigbee2mqtt/#")
+    return texts
 
 
 def _unit_ids(text: str) -> list[int]:

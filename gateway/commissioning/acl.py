@@ -14,6 +14,7 @@ from gateway.devices.transports.mqtt.topics import filters_for
 from gateway.errors import InputError
 from gateway.files.roster import Roster
 from gateway.files.text import shown
+from gateway.net.filters import is_wildcard
 
 SUPPLIED = Path(__file__).with_name("supplied.acl")  # the same as deploy/mosquitto/acl
 GATEWAY = "gateway"  # its user there
@@ -69,11 +70,15 @@ def generate(fleet: Sequence[Member], user: str) -> tuple[str, list[str]]:
             if not rules.allows(GATEWAY, need.access, need.topic):
                 ours[need.access, need.pattern][need.topic] = None
         owner = _owner(member, root, rules, reserved)
+        if member.birth and _is_grantable(member.birth):
+            for access in _OPPOSITE:
+                ours[access, member.birth][member.birth] = None
+            theirs[owner][f"read {member.birth}"] = None
         # A device says more than the gateway hears, so it gets all under a prefix of its own.
         prefix = f"{root}/" if root and root not in shared and not member.discovery else None
         for access, topic, _ in needs:
             poses = member.discovery and (
-                topic in taken or (access == "read" and topic in commands)
+                topic in taken or is_wildcard(topic) or (access == "read" and topic in commands)
             )
             if not poses and not rules.allows(owner, _OPPOSITE[access], topic):
                 whole = prefix and f"{topic}/".startswith(prefix) and needs == member.needs

@@ -1,64 +1,20 @@
-"""Finds devices: by listening to a broker, or by reading the unit ids of one bus."""
+"""Finds devices by reading the unit ids of one bus, and makes roster rows of what was found."""
 
 import asyncio
-import json
 import re
-import secrets
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 
-from gateway.commissioning.candidates import Candidate, Candidates
-from gateway.config.mqtt import MqttConfig
+from gateway.commissioning.traffic import ROOM_C, RUNNING_KW, Candidate
 from gateway.devices.profiles.catalog import Catalog
 from gateway.devices.profiles.values import Malformed, Said
 from gateway.devices.transports.modbus.address import ModbusAddress, Wire
 from gateway.devices.transports.modbus.line import Line, NoAnswer, Refused
 from gateway.devices.transports.modbus.registers import RegisterMap
-from gateway.devices.transports.mqtt.address import mqtt_variables
-from gateway.devices.transports.mqtt.topics import fill
 from gateway.errors import RunError
-from gateway.net.mqtt import Mqtt
 
-CONNECT_S = 5.0
-TICK_S = 0.1
 TRIES = 2
 GAP_S = 0.005
-ROOM_C = (5.0, 45.0)
-
-
-async def listen(
-    broker: MqttConfig,
-    seen: Candidates,
-    seconds: float,
-    ask: bool,
-    advance: Callable[[float], None],
-) -> None:
-    """With `ask`, devices that have only said that they exist are sent their profile's polls."""
-    mqtt = Mqtt(broker, f"thermogate-discover-{secrets.token_hex(4)}", seen.see, ["#"])
-    task, asked_at = asyncio.create_task(mqtt.run()), {round(seconds / TICK_S / n) for n in (2, 5)}
-    try:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(mqtt.up.wait(), CONNECT_S)
-        if not mqtt.up.is_set():
-            raise RunError(f"{broker.url[0]}: {mqtt.problem}")
-        for tick in range(1, round(seconds / TICK_S) + 1):
-            if (await asyncio.wait([task], timeout=TICK_S))[0]:
-                task.result()
-            if ask and tick in asked_at:
-                _poll(mqtt, [s for s in seen.found()[1] if not s.problem])
-            advance(TICK_S)
-    finally:
-        task.cancel()
-        await asyncio.gather(task, return_exceptions=True)
-
-
-def _poll(mqtt: Mqtt, candidates: Sequence[Candidate]) -> None:
-    for candidate in candidates:
-        if topics := candidate.profile.mqtt:
-            variables = mqtt_variables(topics, candidate.address)
-            quoted = {name: json.dumps(text)[1:-1] for name, text in variables.items()}
-            for step in topics.poll:
-                mqtt.publish(fill(step.topic, variables), fill(step.payload, quoted | {"id": "1"}))
+LONGEST_ID = 200
 
 
 async def scan(
@@ -93,7 +49,7 @@ async def scan(
                 address = str(ModbusAddress(wire, unit_id))
                 candidate = Candidate(name, catalog[name], address, said=fits.get(name, {}))
                 candidate.problem = None if fits else "it answers, but fits no profile"
-                candidate.note = f"also fits {', '.join(rivals)}" if fits and rivals else ""
+                candidate.notes = [f"also fits {', '.join(rivals)}"] if fits and rivals else []
                 found.append(candidate)
             advance(1)
     except OSError as error:
@@ -133,26 +89,28 @@ def roster_rows(candidates: Sequence[Candidate]) -> list[dict[str, object]]:
             name = f"{candidate.kind}-{ModbusAddress.parse(name).unit}"
         elif candidate.profile.homeassistant:
             name = name.partition("?")[0].replace("/climate.", "/")
-        stem = unit_id = (
-            re.sub(r"[^\w.]+", "-", name.replace("/climate/", "/")).strip("-") or "unit"
-        )
+        name = " ".join([name.replace("/climate/", "/"), candidate.options.get("component", "")])
+        stem = unit_id = re.sub(r"[^\w.]+", "-", name).strip("-")[:LONGEST_ID] or "unit"
         number = 1
         while unit_id in rows:
             unit_id = f"{stem}-{(number := number + 1)}"
-        note = candidate.note
+        notes = [*candidate.notes]
         if candidate.profile.actuate.method == "interrupt":
-            note = "taken to be in series with a thermostat"
-            note += "" if "power_kw" in said else "; it needs a power reading"
+            notes.insert(0, "taken to be in series with a thermostat")
+        if said.get("online") == 0:
+            notes.append("it is offline")
+        elif candidate.listed and "temp_c" not in said:
+            notes.append("it is listed, but its temperature was not heard")
         running_kw = said.get("power_kw", 0) * said.get("running", 1)
         setpoint_c = said.get("setpoint_c", 0)
         rows[unit_id] = {
             "id": unit_id,
             "profile": candidate.kind,
             "address": candidate.address,
-            "rated_kw": round(running_kw, 2) if running_kw > 0.25 else None,
+            "rated_kw": round(running_kw, 2) if running_kw > RUNNING_KW else None,
             "setpoint_c": round(setpoint_c, 2) if ROOM_C[0] <= setpoint_c <= ROOM_C[1] else None,
             "min_on_s": None,
             "min_off_s": None,
-            "note": note,
+            "note": "; ".join(notes),
         }
     return list(rows.values())

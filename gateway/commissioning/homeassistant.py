@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from gateway.commissioning.candidates import Candidate
+from gateway.commissioning.traffic import Candidate
 from gateway.config.homeassistant import HomeAssistantConfig
 from gateway.devices.profiles.schema import Profile
 from gateway.devices.transports.homeassistant import schedules
@@ -85,5 +85,5 @@ def _candidate(
     elif said["cooling"] and "setpoint_c" not in said:
         candidate.problem = "it has no cooling setpoint"
     guessed = "its sensors were matched by name" if address.temperature or address.power else ""
-    candidate.note = "; ".join(filter(None, (guessed, "" if address.resume else NO_SCHEDULE)))
+    candidate.notes = list(filter(None, (guessed, "" if address.resume else NO_SCHEDULE)))
     return candidate

@@ -11,7 +11,8 @@ from gateway.devices.meter import meter_profile
 from gateway.devices.profiles.catalog import Catalog
 from gateway.devices.profiles.schema import Profile
 from gateway.devices.transports.mqtt.address import mqtt_variables
-from gateway.devices.transports.mqtt.discovery import announced
+from gateway.devices.transports.mqtt.climate import climate
+from gateway.devices.transports.mqtt.discovery import climates
 from gateway.devices.transports.mqtt.topics import fill
 from gateway.errors import RunError
 from gateway.files.roster import Roster
@@ -35,6 +36,7 @@ class Member(NamedTuple):
     needs: list[Need]
     discovery: list[str]
     problem: str | None = None  # why some of its topics are not known
+    birth: str = ""  # the topic on which it is asked to announce itself
 
 
 def members(
@@ -52,11 +54,15 @@ def members(
             variables, problem = mqtt_variables(profile.mqtt, address), None
             discovery = [fill(pattern, variables) for pattern in profile.mqtt.discovery]
             try:
-                own = own + _announced(profile, discovery, announcements) if discovery else own
+                if discovery:
+                    component = variables.get("component", "")
+                    own = own + _announced(profile, discovery, component, announcements)
             except ValueError as error:
                 problem = str(error)
             needs = [Need(access, fill(pattern, variables), pattern) for access, pattern in own]
-            yield Member(label, address, needs, discovery, problem)
+            yield Member(
+                label, address, needs, discovery, problem, fill(profile.mqtt.birth, variables)
+            )
 
 
 async def hear_announcements(
@@ -77,11 +83,13 @@ async def hear_announcements(
 
 
 def _announced(
-    base: Profile, discovery: list[str], announcements: Mapping[str, bytes]
+    base: Profile, discovery: list[str], component: str, announcements: Mapping[str, bytes]
 ) -> list[tuple[Access, str]]:
     for topic in discovery:
-        if payload := announcements.get(topic):
-            return _patterns(announced(payload, base))
+        payload = announcements.get(topic)
+        for name, config in climates(payload).items() if payload else ():
+            if component in ("", name):
+                return _patterns(climate(config, base).profile)
     raise ValueError("no announcement of it was heard")
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -96,6 +96,18 @@ class TraitsNote(DeviceNote):
     suspected: str | None = None  # a grid or a limit that has been seen only once
     doubt: str | None = None
     doubt_ts: float = 0.0
+
+
+class AnnouncementNote(Note):
+    """The last usable announcement of an entity. Its key is the address, not the unit's id."""
+
+    kind = "announcement"
+
+    topic: str
+    component: str
+    alone: bool  # It was the only climate entity of its device.
+    config: dict[str, Any]
+    withdrawn: bool = False
 
 
 class BudgetNote(Note):

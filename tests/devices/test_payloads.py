@@ -133,7 +133,7 @@ def test_a_blank_value_is_counted_and_updates_nothing(bench):
 def test_a_malformed_message_is_counted_and_changes_nothing(bench):
     changes = [{"power_kw": -3}, {"power_kw": 1e9}, {"since_s": -1}, {"temp_c": 1e308}]
     changes += [{"temp_c": True}, {"temp_c": "warm"}, {"temp_c": [23]}, {"temp_c": 10**400}]
-    changes += [{"compressor": "maybe"}, {"compressor": 1}, {"temp_c": math.nan}, {"mode": 3}]
+    changes += [{"compressor": "maybe"}, {"compressor": 1}, {"temp_c": math.inf}, {"mode": 3}]
     payloads = [json.dumps(GOOD | change).encode() for change in changes]
     payloads += [b"\xff\xfe", b"[1]", b"23", b'{"temp_c": 23', b'{"a":' * 9000]
     site = bench()

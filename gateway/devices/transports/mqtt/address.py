@@ -20,4 +20,8 @@ def mqtt_variables(topics: MqttMap, address: str) -> dict[str, str]:
             raise ValueError(f"does not look like {topics.address_example}")
         found = {name: value for name, value in match.groupdict().items() if value}
         given = dict.fromkeys(match.groupdict(), "") | topics.options | found | given
-    return {**topics.options, **given, "address": address}
+    variables = {**topics.options, **given, "address": address}
+    for name, default in topics.options.items():
+        if default[:1] == "$" and variables[name] == default:  # It follows another option.
+            variables[name] = variables.get(default[1:], default)
+    return variables

@@ -60,6 +60,8 @@ class MqttMap(WireMap):
     address_example: str = "house-17"
     options: dict[str, str] = Field(default={})
     discovery: Texts = Field(default=[])
+    birth: str = ""
+    wildcards: bool = False
     cached: bool = False
     poll_s: float = Field(default=60.0, gt=0)
     read: dict[str, Message] = Field(default={})
@@ -120,13 +122,13 @@ class MqttMap(WireMap):
         groups = self.address_pattern.groupindex if self.address_pattern else {}
         known = {"address", *self.options, *groups}
         sent, asked = self.publishes, [p for some in (self.poll, *self.ask.values()) for p in some]
-        topics = [t for message in self.read.values() for t in message.topic]
-        topics += [p.topic for p in sent] + self.discovery
+        read = [t for message in self.read.values() for t in message.topic]
+        topics = [*(p.topic for p in sent), *self.discovery, self.birth]
         items = [item for message in self.read.values() for item in message.values.values()]
         keys = [text for item in items for text in (*item.path, *item.where.values())]
         keys += [text for message in self.read.values() for text in message.within]
         for texts, allowed in (
-            (topics, known),
+            (topics + read, known),
             (keys, set(self.options)),
             ([p.payload for p in sent], known | WRITE_VARIABLES),
             ([p.payload for p in asked], known | {"id"}),
@@ -136,6 +138,7 @@ class MqttMap(WireMap):
                     raise ValueError(f"{text!r} has a stray $: write $$ for a dollar sign")
                 if unknown := set(Template(text).get_identifiers()) - allowed:
                     raise ValueError(f"{text!r} uses ${min(unknown)}, which is not defined there")
+        topics += [] if self.wildcards else read
         if wild := [topic for topic in topics if set(topic) & set("+#\0")]:
             raise ValueError(f"the topic {wild[0]!r} holds a wildcard")
         return self

@@ -1,5 +1,6 @@
 """Decodes MQTT payloads as a profile describes them."""
 
+import re
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from math import inf
@@ -14,6 +15,19 @@ from gateway.devices.profiles.wire import Quantity
 from gateway.devices.transports.mqtt.map import Item, Message
 
 ABSENT: Any = object()
+OWN_KEY = "."  # in `where`, the key under which the object itself stands
+_TEXT_OR_NAN = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|-?\b(?:(?i:nan)|inf)\b', re.DOTALL)
+
+
+def parse(payload: bytes) -> Any:
+    """JSON, in which the bare `nan` of C's printf stands for null. Raises ValueError."""
+    try:
+        return from_json(payload, allow_inf_nan=False)
+    except ValueError:
+        if payload.lstrip()[:1] not in (b"{", b"["):
+            raise
+    mended = _TEXT_OR_NAN.sub(lambda found: found[1] or b"null", payload)
+    return from_json(mended, allow_inf_nan=False)
 
 
 class Decoder:
@@ -31,6 +45,8 @@ class Decoder:
         self._twins = [(key, way) for key, way in keyed if self._keyed[key] is not way]
         self._others = [item for item in self._items if not item.key]
         self._bare = any(item.bare for item in self._items)
+        # Such a decoder remembers its device's sensor, so it cannot be shared.
+        self.keeps_to_one = any(item.choosing for item in self._items)
 
     def __call__(self, payload: bytes) -> Said:
         """Raises Malformed."""
@@ -74,9 +90,12 @@ class Decoder:
             self.blank = self.blank or self._items[0].converter.quantity
         return said
 
-    def _text(self, payload: bytes) -> str:
+    def _text(self, payload: bytes) -> Any:
         if payload.lstrip()[:1] in (b"{", b"["):
-            raise Malformed("is not valid JSON, or is nested too deeply")
+            try:
+                return parse(payload)
+            except ValueError:
+                raise Malformed("is not valid JSON, or is nested too deeply") from None
         try:
             return payload.decode()
         except UnicodeDecodeError:
@@ -93,6 +112,9 @@ class _Item:
         self._where = {key: text.lower() for key, text in where.items() if text}
         self._template = compile_template(spec.template) if spec.template else None
         self._unit_path = _steps(spec.unit_path, {}) if spec.unit_path else None
+        # With a pattern for its sensor and no sensor named, it keeps to the first that it reads.
+        unnamed = OWN_KEY in where and not self._where
+        self.choosing = [key for key in where if key != OWN_KEY] + [OWN_KEY] if unnamed else []
         self.bare = () in self._paths
         first, *rest = self._paths or [()]
         self._default = spec.default
@@ -114,6 +136,8 @@ class _Item:
                 return self._template(payload.decode(errors="replace"), document)
             except ValueError as error:
                 raise Malformed(str(error)) from None
+        if self.choosing:
+            self._choose(document)
         for steps in self._paths:
             raw = _find(document, steps, self._where)
             if isinstance(raw, dict | list) and len(self._paths) > 1:
@@ -126,6 +150,15 @@ class _Item:
                 return self._default
         return ABSENT
 
+    def _choose(self, document: Any) -> None:
+        for steps in self._paths if isinstance(document, dict) else ():
+            for name, sensor in document.items():
+                if isinstance(sensor, dict) and _find({name: sensor}, steps, {}) is not ABSENT:
+                    marks = sensor | {OWN_KEY: name}
+                    key = next(key for key in self.choosing if key in marks)
+                    self._where, self.choosing = {key: str(marks[key]).lower()}, []
+                    return
+
     def fahrenheit(self, document: Any) -> bool | None:
         unit = _find(document, self._unit_path, {}) if self._unit_path else None
         return unit.upper().endswith("F") if isinstance(unit, str) and unit else None
@@ -135,11 +168,12 @@ def _steps(path: str, options: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(Template(path).substitute(options).split(".")) if path else ()
 
 
-def _matches(node: dict[str, Any], where: Mapping[str, str]) -> bool:
-    return all(str(node.get(key)).lower() == text for key, text in where.items())
+def _matches(node: dict[str, Any], where: Mapping[str, str], name: str = "") -> bool:
+    marks = ((name if key == OWN_KEY else node.get(key), text) for key, text in where.items())
+    return all(str(mark).lower() == text for mark, text in marks)
 
 
-def _find(node: Any, steps: tuple[str, ...], where: Mapping[str, str]) -> Any:
+def _find(node: Any, steps: tuple[str, ...], where: Mapping[str, str], name: str = "") -> Any:
     """Follow keys, list indices and `*` patterns. The last object must have the values `where`."""
     if not steps:
         return node
@@ -148,9 +182,9 @@ def _find(node: Any, steps: tuple[str, ...], where: Mapping[str, str]) -> Any:
         return _find(node[int(step)], rest, where)
     if not isinstance(node, dict):
         return ABSENT
-    if not rest and not _matches(node, where):
+    if not rest and not _matches(node, where, name):
         return ABSENT
     for key in [key for key in node if fnmatchcase(key, step)] if "*" in step else [step]:
-        if key in node and (found := _find(node[key], rest, where)) is not ABSENT:
+        if key in node and (found := _find(node[key], rest, where, key)) is not ABSENT:
             return found
     return ABSENT

@@ -12,11 +12,15 @@ from gateway.devices.transports.mqtt.topics import fill
 REDACTED, CHOSEN = "redacted", "chosen"
 _PRIVATE_NUMBER = re.compile(r"(?i)^lat|^lon|^lng|serial|mac|ieee|addr|pin$|code$|phone|zip")
 _PRIVATE_KEY = re.compile(r"(?i)[0-9a-f]{8}|[@/\s]|\d+\.\d+")
+_KEYS = ("suffix", "sensor")  # options that are part of a key, which a payload keeps
 
 
 def redacted_options(options: Mapping[str, str]) -> dict[str, str]:
     """Channel numbers stay. Names and ids go."""
-    return {name: v if re.fullmatch(r"\d{0,3}", v) else CHOSEN for name, v in options.items()}
+    return {
+        name: v if name in _KEYS or re.fullmatch(r"\d{0,3}", v) else CHOSEN
+        for name, v in options.items()
+    }
 
 
 def redacted(payload: bytes, message: Message, options: Mapping[str, str]) -> str:

@@ -4,7 +4,7 @@ import heapq
 import time
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain, count
 from json.encoder import encode_basestring
@@ -14,23 +14,25 @@ from paho.mqtt.client import topic_matches_sub
 
 from gateway.control.safety.writes import Write
 from gateway.devices.profiles.schema import Profile
-from gateway.devices.profiles.templates import compile_template
+from gateway.devices.profiles.templates import NO_JSON, compile_template
 from gateway.devices.profiles.values import Malformed
 from gateway.devices.profiles.wire import Question
 from gateway.devices.transports.interface import Context, Overheard, Place, Transport
 from gateway.devices.transports.mqtt.address import mqtt_variables
 from gateway.devices.transports.mqtt.announcements import Announcements
+from gateway.devices.transports.mqtt.entity import Entity, Reader
 from gateway.devices.transports.mqtt.map import Message, MqttMap, Publish
 from gateway.devices.transports.mqtt.payloads import Decoder
 from gateway.devices.transports.mqtt.redaction import redacted, redacted_options
 from gateway.devices.transports.mqtt.topics import fill, filters_for, patterns_of
+from gateway.net.filters import is_wildcard
 from gateway.net.mqtt import Mqtt, new_client_id
 from gateway.net.session import Cap
 
 BURST_S = 30.0
 GATHER_S, GATHER_REAL_S = 0.15, 0.02  # messages collect for the shorter of these
 
-Route = tuple[Decoder, int, "Route | None"]  # and the next unit that hears the same topic
+Route = tuple[Decoder | Reader, int, "Route | None"]  # and the next unit that hears the same topic
 
 
 class MqttTransport(Transport):
@@ -47,8 +49,9 @@ class MqttTransport(Transport):
         self._maps: list[MqttMap | None] = [None] * size
         self._addresses = [""] * size
         self._routes: dict[str, Route] = {}
-        self._announced: dict[str, int] = {}
-        self._decoders: dict[tuple[object, ...], tuple[MqttMap, list[tuple[str, Decoder]]]] = {}
+        self._announced = self._announcements.topics
+        self._wild_routes: set[str] = set()  # An announcement may name a filter as its topic.
+        self._decoders: dict[tuple[object, ...], list[tuple[Message, Decoder]]] = {}
         self._unsubscribed: defaultdict[str, list[str]] = defaultdict(list)
         self._wildcards: list[str] = []
         self._asks: list[tuple[float, int, Question]] = []
@@ -88,27 +91,30 @@ class MqttTransport(Transport):
         assert profile.mqtt
         self._route(unit, profile.mqtt, address)
         if profile.mqtt.discovery:
-            self._announcements.expect(unit, profile, address)
+            for pattern, topic in self._announcements.expect(unit, profile, address):
+                self._unsubscribed[pattern].append(topic)
 
-    def _reroute(self, unit: int, topics: MqttMap | None) -> None:
-        """Follows a unit's announcement, or with None its withdrawal."""
+    def _reroute(self, unit: int, entity: Entity) -> None:
+        """Follows a unit's announcement."""
+        assert entity.climate.profile.mqtt
         self._unroute(unit)
-        if topics:
-            self._route(unit, topics, self._addresses[unit])
-            self.subscribe()
+        self._route(unit, entity.climate.profile.mqtt, self._addresses[unit], entity.readers)
 
-    def _route(self, unit: int, topics: MqttMap, address: str) -> None:
+    def _route(
+        self, unit: int, topics: MqttMap, address: str, readers: Mapping[str, Reader] | None = None
+    ) -> None:
         """Takes effect on the broker at the next `subscribe`."""
         variables = mqtt_variables(topics, address)
         self._maps[unit], self._addresses[unit] = topics, address
-        for pattern in topics.discovery:
-            self._announced[topic := fill(pattern, variables)] = unit
-            self._unsubscribed[pattern].append(topic)
-        for pattern, decoder in self._decoders_of(topics, variables):
+        for pattern, decoder in (
+            readers.items() if readers else self._decoders_of(topics, variables)
+        ):
             topic = fill(pattern, variables)
             if topic not in self._routes:
                 self._unsubscribed[pattern].append(topic)
             self._routes[topic] = decoder, unit, self._routes.get(topic)
+            if topics.wildcards and is_wildcard(topic):
+                self._wild_routes.add(topic)
         patterns = patterns_of(topics)
         if " " in "".join([*patterns, *variables.values()]):
             self.mqtt.expect(fill(pattern, variables) for pattern in patterns)
@@ -118,15 +124,16 @@ class MqttTransport(Transport):
         if (topics := self._maps[unit]) is None:
             return
         variables = mqtt_variables(topics, self._addresses[unit])
-        for pattern, _ in self._decoders_of(topics, variables):
+        for pattern in (pattern for message in topics.read.values() for pattern in message.topic):
             route = self._routes.pop(topic := fill(pattern, variables), None)
             kept: Route | None = None
             while route:
                 kept, route = kept if route[1] == unit else (*route[:2], kept), route[2]
             if kept:
                 self._routes[topic] = kept
+            else:
+                self._wild_routes.discard(topic)
         self._maps[unit] = None
-        self._decoders = {k: v for k, v in self._decoders.items() if v[0] is not topics}
 
     def warnings(self) -> Iterator[str]:
         unnumbered = [
@@ -155,7 +162,7 @@ class MqttTransport(Transport):
         variables, options = mqtt_variables(topics, self._addresses[unit]), self._options(unit)
         for name, message in topics.read.items():
             if any(fill(pattern, variables) == topic for pattern in message.topic):
-                if unit in self._announced.values():  # Its messages are named for private topics.
+                if topics.wildcards:  # It was announced, so its messages are named for its topics.
                     name = "-".join(message.values)
                     self._overheard[name] = message.model_copy(update={"topic": [name]})
                 shown = redacted(payload, message, options)
@@ -181,9 +188,8 @@ class MqttTransport(Transport):
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         route = self._routes.get(topic)
         if route is None and topic not in self._announced:
-            self.context.rejects.counts["unknown_topic"] += 1  # normal on a shared broker
-            return None
-        unit, now_s = route[1] if route else self._announced[topic], self._now_s()
+            return self._receive_stray(topic, payload, retained)
+        unit, now_s = route[1] if route else self._announced[topic][0], self._now_s()
         paid_s = self._paid_s[unit]
         if paid_s > now_s + BURST_S:
             return self.context.rejects.note("too_frequent", topic, "the device is flooding")
@@ -193,7 +199,8 @@ class MqttTransport(Transport):
         if self.tap:
             self._overhear(unit, topic, payload, retained)
         if route is None:
-            self._announcements.see(unit, payload)
+            self._announcements.see(topic, payload)
+            self.subscribe()
         while route:
             decoder, unit, route = route
             try:
@@ -209,6 +216,13 @@ class MqttTransport(Transport):
             if said:
                 self._hear(unit, now_s, said, retained)
         return None
+
+    def _receive_stray(self, topic: str, payload: bytes, retained: bool) -> None:
+        matching = [name for name in self._wild_routes if topic_matches_sub(name, topic)]
+        for name in matching:
+            self.receive(name, payload, retained)
+        if not matching:
+            self.context.rejects.counts["unknown_topic"] += 1  # normal on a shared broker
 
     def _send(self, write: Write) -> None:
         clock, topics = self.context.clock, self._maps[write.unit]
@@ -235,6 +249,11 @@ class MqttTransport(Transport):
         for unit, question in due:
             if topics := self._maps[unit]:
                 self._publish(unit, topics, topics.asking(question), {})
+        if self._announced:
+            for topic in self._announcements.tend(self.problem is None):
+                self._put(topic, "online")
+            if self._unsubscribed:
+                self.subscribe()
 
     def _too_large(self, topic: str, size: int) -> None:
         if topic in self._routes or topic in self._announced:
@@ -259,7 +278,7 @@ class MqttTransport(Transport):
             payload = fill(step.payload, quoted | {"id": str(next(self._ids))})
             if step.template:
                 try:
-                    payload = compile_template(step.template)(value, None)
+                    payload = compile_template(step.template)(value, NO_JSON)
                 except ValueError as error:
                     return self.context.rejects.note("bad_template", topic, str(error))
             messages.append((topic, payload))
@@ -274,12 +293,15 @@ class MqttTransport(Transport):
         self.mqtt.subscribe(filters)
 
     def _decoders_of(self, topics: MqttMap, variables: dict[str, str]) -> list[tuple[str, Decoder]]:
-        """Shared by all units with the same profile and options."""
+        """Shared by all units with the same profile and options, unless one has a memory."""
         key = id(topics), *(variables[name] for name in topics.options)
         if key not in self._decoders:
-            decoders = [(m.topic, Decoder(m, variables)) for m in topics.read.values()]
-            self._decoders[key] = topics, [(t, decoder) for some, decoder in decoders for t in some]
-        return self._decoders[key][1]
+            self._decoders[key] = [(m, Decoder(m, variables)) for m in topics.read.values()]
+        found = []
+        for message, shared in self._decoders[key]:
+            decoder = Decoder(message, variables) if shared.keeps_to_one else shared
+            found += [(topic, decoder) for topic in message.topic]
+        return found
 
 
 def _word(topics: MqttMap, write: Write) -> str:
