@@ -52,6 +52,8 @@ STATES = {
     " cooling ": "cooling",
 }
 COMMANDS = {
+    """{{ '{"id": 1234, "t": %.1f}' % value }}""": '{"id": 1234, "t": 24.0}',
+    "{{ sqrt(value + 1) }} {{ 8 | log(2) }} {{ value | tojson | safe }}": "5.0 3.0 24.0",
     "{{ value }} {{ value | int }} {{ (value * 10) | round(0) }}": "24.0 24 240",
     "{{ {'t': value, 'a': 1} | tojson }}": '{"a": 1, "t": 24.0}',
     "{{ dict(t=value, a=1) | to_json }}": '{"t":24.0,"a":1}',

@@ -98,8 +98,9 @@ def _join(items: Any, d: str = "") -> str:
 
 def _format(text: str, *args: Any, **kwargs: Any) -> str:
     """The method, whose fields could otherwise name an object's attributes."""
-    check_format(text, (args, kwargs))
-    if any(re.search(r"[.\[]", field or "") for _, field, _, _ in Formatter().parse(text)):
+    fields = [(field or "", spec or "") for _, field, spec, _ in Formatter().parse(text)]
+    check_format(text, (args, kwargs), any(re.search(r"\d{3}|\{", spec) for _, spec in fields))
+    if any(re.search(r"[.\[]", field) for field, _ in fields):
         raise ValueError("a format may not look inside its values")
     return text.format(*args, **kwargs)
 
@@ -170,6 +171,8 @@ _BOTH: dict[str, Function] = {  # each is a filter and a function
     "bool": _forgiving(_bool, 1),
     "is_number": _is_number,
     "iif": _iif,
+    "sqrt": _forgiving(lambda value: math.sqrt(float(value)), 1),
+    "log": _forgiving(lambda value, base=math.e: math.log(float(value), float(base)), 2),
     "average": _of_several(fmean),
     "clamp": lambda value, low, high: max(float(low), min(float(high), float(value))),
     "bitwise_and": operator.and_,
@@ -192,7 +195,8 @@ FILTERS: dict[str, Function] = {
     "replace": _replace,
     "join": _join,
     "format": lambda text, *args, **kwargs: calculate("%", str(text), kwargs or args),
-    "tojson": lambda value: json.dumps(value, sort_keys=True),
+    "safe": lambda value: value,
+    "tojson": lambda value, indent=None: json.dumps(value, sort_keys=True),
     "to_json": _to_json,
     "from_json": _forgiving(json.loads, 1),
     ".replace()": _replace,

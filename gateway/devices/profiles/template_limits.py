@@ -12,7 +12,7 @@ OPERATORS = {
     **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
     **{"%": operator.mod, "**": operator.pow},
 }
-_WIDE = re.compile(r"%(\([^)]*\))?[-#0 +.\d]*(\d{3}|\*)|%\([^)]*\(|\{[^}]*(\d{3}|\{)")
+_WIDE = re.compile(r"%(\([^)]*\))?[-#0 +.\d]*(\d{3}|\*)|%\([^)]*\(")
 _LITERAL = re.compile(r"\\[^1-9]|\[\^?\]?(?:\\.|[^\]\\])*\]", re.DOTALL)
 _GROUP = re.compile(r"\(\?(?:[:=!<]|P<|i\))")
 
@@ -77,8 +77,8 @@ def check_growth(times: int, each: Any) -> None:
         raise TooMuch
 
 
-def check_format(text: str, values: Any) -> None:
-    if len(text) > 500 or _WIDE.search(text.replace("{{", "")):
+def check_format(text: str, values: Any, wide: bool) -> None:
+    if wide:
         raise TooMuch("formats too wide a field")
     check_growth(text.count("%") + text.count("{"), values)
 
@@ -86,7 +86,7 @@ def check_format(text: str, values: Any) -> None:
 def calculate(sign: str, left: Any, right: Any) -> Any:
     """Text beside a number is read as a number, so `value * 10` repeats nothing."""
     if sign == "%" and isinstance(left, str):
-        check_format(left, right)
+        check_format(left, right, wide=len(left) > 500 or bool(_WIDE.search(left)))
     elif isinstance(left, int | float) or isinstance(right, int | float):
         left, right = (side if isinstance(side, int) else float(side) for side in (left, right))
         if sign == "**" and abs(right) > MOST_BITS:

@@ -25,6 +25,7 @@ _NODES = {
     *("Not", "Neg", "Pos", "Add", "Sub", "Mul", "Div", "FloorDiv", "Mod", "Pow", "Concat"),
     *("Filter", "Test", "Call", "For", "Break", "Continue", "NSRef", "With", "AssignBlock"),
 }
+_ENTITY = ("this", "entity_id", "name")
 _ALLOWANCE = "the allowance"  # no template can spell a name with a space
 
 
@@ -52,7 +53,7 @@ def compile_template(source: str) -> Render:
     except (TemplateError, RecursionError, SyntaxError) as error:
         raise ValueError(f"the template cannot be read: {error}") from None
     # Templates fall back on `this` to keep the old value, which is what a failure does too.
-    given = {"this": StrictUndefined("only Home Assistant has `this`")}
+    given = {name: StrictUndefined(f"only Home Assistant has `{name}`") for name in _ENTITY}
 
     def render(value: Any, value_json: Any) -> str:
         variables = {"value": value, _ALLOWANCE: Allowance(len(source)), **given}
