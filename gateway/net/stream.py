@@ -32,7 +32,7 @@ from gateway.net.packets import (
 Handler = Callable[[str, bytes, bool], None]  # topic, payload, retained
 
 BATCH_BYTES = 65536  # for each turn of the event loop, so that nothing else starves
-BUSY_PER_S = 200  # messages in a real second, which cost about 2% of a core through aiomqtt
+BUSY_PER_S = 30  # messages in a real second: about 300 units, or a few at speed 50
 PROMPT_MESSAGES = 16
 LOST = "the connection was lost"
 _NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)

@@ -39,12 +39,14 @@ async def test_a_half_open_link_is_dropped_for_the_next_url(thermogate_broker):
             await until(lambda: mqtt.publish("a", b"x") and mqtt.heard)
 
 
-async def test_online_is_retained_and_false_after_a_stop(thermogate_broker):
-    async with client(thermogate_broker.url, online_topic="online") as mqtt:
-        await until(mqtt.up.is_set)
-        async with client(thermogate_broker.url, "online") as watcher:
-            assert (await until(lambda: watcher.heard))[0] == ("online", b"true")
-    async with client(thermogate_broker.url, "online") as watcher:
+async def test_online_is_retained_and_false_after_a_stop(mosquitto):
+    """NATS is not used, since it may overlook a message that is retained during a subscription."""
+    broker = mosquitto()
+    async with client(broker, "online", online_topic="online") as mqtt:
+        await until(lambda: mqtt.heard)
+        async with client(broker, "online") as watcher:
+            assert await until(lambda: watcher.heard) == [("online", b"true")]
+    async with client(broker, "online") as watcher:
         assert await until(lambda: watcher.heard) == [("online", b"false")]
 
 

@@ -56,7 +56,7 @@ async def echo(mqtt, count):
     assert [int(payload) for _, payload in mqtt.heard] == list(range(count))
 
 
-@pytest.mark.parametrize(("gather_s", "count"), [(0, 1000), (0.01, 50)], ids=["other", "small"])
+@pytest.mark.parametrize(("gather_s", "count"), [(0, 1000), (0.01, 10)], ids=["other", "small"])
 async def test_all_but_a_busy_device_link_use_aiomqtt(
     thermogate_broker, through_aiomqtt, gather_s, count
 ):
