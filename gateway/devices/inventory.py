@@ -131,13 +131,15 @@ class Inventory:
             device = Device(
                 self.size, name, note.profile, note.address, self._catalog[note.profile]
             )
-            if isinstance(note, SetpointNote):
-                device.min_on_s, device.min_off_s = note.min_on_s, note.min_off_s
-            elif isinstance(note, RelayNote) and note.min_s is not None:
-                device.min_on_s = device.min_off_s = note.min_s
             at[place] = self.devices[self.size] = device
             self.size += 1
-        return at.get(place)
+        # Only a note tells a former unit's minimum times, and it need not be the unit's first.
+        if (owner := at.get(place)) and owner.unit >= len(self.units):
+            if isinstance(note, SetpointNote):
+                owner.min_on_s, owner.min_off_s = note.min_on_s, note.min_off_s
+            elif isinstance(note, RelayNote) and note.min_s is not None:
+                owner.min_on_s = owner.min_off_s = note.min_s
+        return owner
 
 
 def _on_our_clock(note: DeviceNote, clock: Clock) -> DeviceNote:

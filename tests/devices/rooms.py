@@ -1,4 +1,4 @@
-"""One scripted room, and three devices to put in it. Each is a bench's voice."""
+"""One scripted room, and the devices to put in it. Each is a bench's voice."""
 
 import json
 import struct
@@ -50,6 +50,8 @@ class Room:
 class Zigbee(Room):
     """It echoes every write, and only a read shows what the thermostat has."""
 
+    echoes = True
+
     def __init__(self, bench, heating_c=16, step_c=0.5, pushes_state=True, **room):
         super().__init__(bench, **room)
         self.step_c, self.pushes_state = step_c, pushes_state
@@ -63,6 +65,8 @@ class Zigbee(Room):
             self.cache |= json.loads(payload)
             if self.arrives(value := self.cache["occupied_cooling_setpoint"]):
                 self.setpoint_c = round(value / self.step_c) * self.step_c
+            if not self.echoes:
+                self.read()
         self.bench.say("zigbee2mqtt/a", self.cache)
 
     def read(self):
@@ -139,6 +143,8 @@ class Polled(Room):
 class Shelly(Room):
     """Its relay is in series with the thermostat, or with `direct` is all there is."""
 
+    FOUND = settings = None  # Its timer comes with each write.
+
     def __init__(self, bench, direct=False, **room):
         super().__init__(bench, **room)
         self.direct, self.closed = direct, self.running or not direct
@@ -162,3 +168,35 @@ class Shelly(Room):
         status = {"output": self.closed, "apower": 5600 * self.running}
         timer = {"timer_duration": 360} if self.flip_s and self.shows_timer else {}
         self.bench.say("a/status/switch:0", status | timer)
+
+
+class Tasmota(Shelly):
+    """A series relay whose timer is a setting."""
+
+    FOUND = (("PowerOnState", 3), ("PulseTime", 0))
+
+    def __init__(self, bench, **room):
+        super().__init__(bench, **room)
+        self.settings = self.FOUND
+
+    def take(self, topic, payload):
+        name, settings = topic.rpartition("/")[2], dict(self.settings)
+        if payload and name != "STATUS" and self.arrives((name, payload)):
+            if name == "POWER":
+                self.closed = payload == "ON"
+            else:
+                settings[name] = int(payload)
+            timed = settings["PulseTime"] and settings["PowerOnState"] == 5 and not self.closed
+            self.flip_s = self.bench.now_s + settings["PulseTime"] - 100 if timed else None
+            self.settings = tuple(settings.items())
+        if name == "PulseTime":
+            self.bench.say("stat/a/RESULT", {"PulseTime1": {"Set": settings[name], "Remaining": 0}})
+        elif name == "PowerOnState":
+            self.bench.say("stat/a/RESULT", {name: settings[name]})
+        else:
+            self.report()
+
+    def report(self):
+        self.bench.say("stat/a/RESULT", {"POWER": "ON" if self.closed else "OFF"})
+        probe, power = {"Temperature": round(self.temp_c, 2)}, {"Power": 5600 * self.running}
+        self.bench.say("tele/a/SENSOR", {"DS18B20": probe, "ENERGY": power, "TempUnit": "C"})
