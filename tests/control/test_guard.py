@@ -110,3 +110,13 @@ def test_simultaneous_starts_are_limited_within_a_period():
     assert script.step(ALL_ON) == {0: True, 1: True}
     assert script.at(1).step(ALL_ON) == {}
     assert script.at(2).step(ALL_ON) == {2: True, 3: True}
+
+
+@pytest.mark.parametrize("on", [False, True])
+def test_the_forecast_is_for_the_minimum_time_of_the_run_or_rest_that_would_begin(on):
+    """The room can cross its band for a minute, but not for half an hour."""
+    coming, present = ("min_off_s", "min_on_s") if on else ("min_on_s", "min_off_s")
+    for coming_s, present_s, commands in (60, 1800, {0: not on}), (1800, 60, {}):
+        script = Script(columns={coming: coming_s, present: present_s})
+        script.hear(0, COLD if on else WARM, on, since_s=2000)
+        assert script.step(ALL_OFF if on else ALL_ON) == commands

@@ -297,8 +297,9 @@ class SetpointActuator(Actuator):
         self.setpoint_c = nudge.note.original_c
 
     def _see_ours(self, nudge: Nudge, shown_c: float, at_s: float) -> None:
+        nudge.least_restores = 1  # A report of the original that comes next may be the older one.
         if nudge.landed_s == inf:
-            nudge.landed_s, nudge.least_restores = at_s, min(nudge.least_restores, 1)
+            nudge.landed_s = at_s
             if nudge.first_s < at_s < nudge.first_s + self.ttl_s:
                 self._see_delay(max(at_s - nudge.first_s, self.delay_s))
         if self.state is State.NUDGED:  # A slow thermostat is given the whole life of the write.

@@ -5,6 +5,7 @@ device may round, truncate or clamp what it is sent.
 """
 
 from enum import Enum, auto
+from math import inf
 
 from gateway.devices.actuators.interface import SAME_C
 from gateway.devices.actuators.setpoint.nudge import Nudge
@@ -35,7 +36,9 @@ def owner_of(
         return Owner.ORIGINAL
     if nudge.is_ours(shown_c, NEAR_C):
         return Owner.OURS
-    settled = nudge.confirmed or nudge.answers or nudge.adopted_s > nudge.note.at_s
+    # A reading of the original says nothing of a nudge that has yet to land, or to be reported.
+    read_back = nudge.answers and nudge.landed_s < inf
+    settled = nudge.confirmed or read_back or nudge.adopted_s > nudge.note.at_s
     if settled or not (explanation := traits.explain(shown_c, nudge.target_c, original_c)):
         return Owner.OTHER
     # Rounding that shows at once is plain. A limit, or a value that shows late or in the wake of

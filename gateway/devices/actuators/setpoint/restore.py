@@ -128,8 +128,8 @@ class Restore:
         if nudge.shown_s >= quiet_s and not (askable and nudge.unanswered):
             if not (askable and nudge.asked_s < quiet_s):
                 return None
-        elif not askable and (nudge.landed_s < inf or now_s > quiet_s + UNASKABLE_S):
-            return None
+        elif not askable and self._device.heard_s >= quiet_s:
+            return None if nudge.landed_s < inf or now_s > quiet_s + UNASKABLE_S else NOTHING
         return self._ask(nudge, now_s, self.questions(beside.may_have_pushed(nudge)), last=True)
 
     def sent(self, nudge: Nudge, wish: Wish, now_s: float) -> None:
