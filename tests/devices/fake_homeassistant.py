@@ -56,7 +56,7 @@ class FakeHomeAssistant:
 
     async def set(self, entity, state=None, context=None, without=(), **attributes):
         """Change what is given. As in the real one, nothing is sent if nothing changes."""
-        old, context = self.states.get(entity), context or self._context()["id"]
+        old, context = self.states.get(entity), context or self._context()
         new = {"s": state or old["s"], "a": (old["a"] if old else {}) | attributes}
         new["a"] = {name: value for name, value in new["a"].items() if name not in without}
         self.states[entity] = new | {"c": context, "lc": time.time()}
@@ -67,7 +67,9 @@ class FakeHomeAssistant:
             if changed := {k: v for k, v in new["a"].items() if old["a"].get(k) != v}:
                 added["a"] = changed
             removed = {"-": {"a": list(without)}} if without else {}
-            await self._tell(entity, {"c": {entity: {"+": added | {"c": context}, **removed}}})
+            cause = {key: value for key, value in context.items() if old["c"][key] != value}
+            added["c"] = context["id"] if list(cause) == ["id"] else cause
+            await self._tell(entity, {"c": {entity: {"+": added, **removed}}})
 
     async def remove(self, entity):
         del self.states[entity]
@@ -156,9 +158,9 @@ async def until(condition):
             await asyncio.sleep(0.002)
 
 
-async def settle(home, link):
+async def settle(home, link, rounds=3):
     """Lets all that is under way arrive. A link pings again only once it has read its last pong."""
-    pings = home.pings + 3
+    pings = home.pings + rounds
     async with asyncio.timeout(20):
         while home.pings < pings and link.problem is None:
             link.ask(-1, 0)

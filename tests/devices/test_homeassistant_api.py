@@ -179,6 +179,8 @@ async def test_a_context_names_another_user_only_for_a_value_that_is_not_ours(si
     await site.after(0)
     await site.home.set(HALL, context=theirs, temperature=22.0)
     assert "by_hand" not in await site.after(0)
+    await site.home.set(HALL, context=theirs | {"user_id": "gateway"}, temperature=21.5)
+    assert "by_hand" not in await site.after(0)
     await site.home.set(HALL, context=theirs, temperature=22.5)
     assert (await site.after(0))["by_hand"]
 

@@ -30,6 +30,7 @@ from gateway.devices.profiles.values import Said
 MARGIN_C = 0.1  # beyond the thermostat's edge, for a sensor that reads in steps
 SIGMAS = 2.0
 OVERDUE_S = 150.0
+POLLED_S = 450.0  # more, while the next poll of a cloud may yet show the restore
 UNSEEN_RESTORES = 3  # of a nudge that the device may hold without showing it
 
 
@@ -351,6 +352,7 @@ class SetpointActuator(Actuator):
         if (nudge := self.nudge) is None or not self.unfinished(now_s):
             return False
         kept_s = max(nudge.note.min_on_s, nudge.note.min_off_s) * self._restore.waits(nudge)
+        kept_s += POLLED_S * (now_s < nudge.unproved_s + OVERDUE_S)
         return nudge.inherited or now_s > nudge.nudged_s + self.life_s + kept_s + OVERDUE_S
 
     def _end(self) -> None:

@@ -31,6 +31,7 @@ class Nudge:
     shown_c: float = nan
     shown_s: float = -inf
     unproved: bool = False  # Its transport says that what is shown may yet be taken back.
+    unproved_s: float = -inf  # when it last said so
     asked_s: float = -inf
     unanswered: int = 0  # questions in a row
     answers: int = 0  # in a row, which showed the original after everything that was written

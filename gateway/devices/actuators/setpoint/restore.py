@@ -56,6 +56,7 @@ class Restore:
         """Takes in a setpoint whose owner has been settled."""
         actuator, came_back = self._actuator, not (nudge.shows_original or isnan(nudge.shown_c))
         nudge.shown_c, nudge.shown_s, nudge.unproved = said["setpoint_c"], at_s, "unproved" in said
+        nudge.unproved_s = at_s if nudge.unproved else nudge.unproved_s
         answer = nudge.unanswered and at_s < nudge.asked_s + actuator.echo_s and not retained
         if self._device.profile.wire.repeats_cache:
             # A message that brings an echo or a new sample was set off by that, and not by us.
@@ -175,7 +176,10 @@ class Restore:
         if isnan(nudge.shown_c) and nudge.inherited:
             return False
         patience = 1 if situation.closing else 1.5 ** min(max(nudge.restores - 3, 0), 20)
-        if now_s < nudge.restored_s + min(actuator.echo_s * patience, LONGEST_RETRY_S):
+        pause_s = min(actuator.echo_s * patience, LONGEST_RETRY_S)
+        if nudge.unproved and nudge.restores > 1 and not situation.closing:
+            pause_s = max(pause_s, MUTE_S)  # What is shown is older than the last restore.
+        if now_s < nudge.restored_s + pause_s:
             return False
         if not nudge.shows_original or nudge.restores < nudge.least_restores:
             return True

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, Field
 
 
-class Context(NamedTuple):
-    """What caused a state. For 5 s after a call, every change of its entity is put down to it."""
+class Cause(NamedTuple):
+    """The context of a state. For 5 s after a call, every change of its entity is put down to it."""
 
     id: str | None = None
     user_id: str | None = None
@@ -18,7 +18,7 @@ class State(NamedTuple):
 
     state: str
     attributes: dict[str, Any]
-    context: Context = Context()
+    context: Cause = Cause()
 
     @property
     def available(self) -> bool:
@@ -64,5 +64,5 @@ def _overlaid(old: State, fields: _Fields, removed: list[str]) -> State:
     for name in removed:
         attributes.pop(name, None)
     given = {"id": fields.context} if isinstance(fields.context, str) else fields.context or {}
-    context = Context(*(given.get(name, was) for name, was in old.context._asdict().items()))
+    context = Cause(*(given.get(name, was) for name, was in old.context._asdict().items()))
     return State(fields.state or old.state, attributes, context)

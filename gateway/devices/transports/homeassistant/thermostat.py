@@ -16,7 +16,7 @@ from gateway.devices.transports.homeassistant import schedules
 from gateway.devices.transports.homeassistant.address import PRESSES, Address, is_entity
 from gateway.devices.transports.homeassistant.map import HomeAssistantMap
 from gateway.devices.transports.homeassistant.schedules import Call
-from gateway.devices.transports.homeassistant.states import State
+from gateway.devices.transports.homeassistant.states import Cause, State
 from gateway.devices.transports.homeassistant.view import (
     IS_FAHRENHEIT,
     PER_KW,
@@ -53,7 +53,8 @@ class Thermostat:
         self._written_s = -inf  # the last write since the device's own word
         self._unshown: dict[str, float] = {}  # setpoints that were written and have not shown
         self._still_s = inf  # since when a change has been due, with none at all
-        self._contexts: deque[str] = deque(maxlen=8)  # of our calls
+        self._contexts: deque[str | None] = deque(maxlen=8)  # of our calls
+        self._user_id: str | None = None  # the token's
         self._last_value: object = None  # that we wrote
 
     @property
@@ -87,7 +88,7 @@ class Thermostat:
         said = self._sifted(now_s, news, sample="temp_c" in news)
         # A context sticks to an entity, so a value of ours is ours whoever is named with it.
         ours = any(now.attributes.get(name) == self._last_value for name in changed & {*SETPOINTS})
-        named = now.context.user_id or now.context.parent_id
+        named = now.context.parent_id or now.context.user_id not in (None, self._user_id)
         if "setpoint_c" in news and "setpoint_c" in before and named and not (called or ours):
             said["by_hand"] = 1.0
         return said
@@ -105,14 +106,15 @@ class Thermostat:
         self._last_value = write.value if call else self._last_value
         return call
 
-    def called(self, call: Call, context: str | None, now_s: float) -> None:
+    def called(self, call: Call, context: Cause | None, now_s: float) -> None:
         """The call has ended. One that failed or went unanswered has no context, yet may land."""
         self._written_s, shown = now_s, self.view.thermostat.attributes
         values = {name: value for name, value in call.data.items() if name in SETPOINTS}
         self._unshown = {k: v for k, v in (self._unshown | values).items() if shown.get(k) != v}
         if context:
-            self._contexts.append(context)
-            if self._unshown and self.view.thermostat.context.id != context:
+            self._contexts.append(context.id)
+            self._user_id = context.user_id
+            if self._unshown and self.view.thermostat.context.id != context.id:
                 self._still_s = min(self._still_s, now_s)
 
     def _sifted(self, now_s: float, news: set[str], sample: bool) -> Said:

@@ -30,7 +30,7 @@ from gateway.devices.transports.homeassistant.session import (
     TokenRefused,
     connect,
 )
-from gateway.devices.transports.homeassistant.states import State, apply_event
+from gateway.devices.transports.homeassistant.states import Cause, State, apply_event
 from gateway.devices.transports.homeassistant.thermostat import Thermostat
 from gateway.devices.transports.interface import Context, Overheard, Place, Transport
 from gateway.net.clock import real_s
@@ -191,8 +191,8 @@ class HomeAssistantTransport(Transport):
 
     def _changes_unit(self, thermostat: Thermostat) -> bool:
         """The subscription does not announce a new unit system, but the limits give it away."""
-        states = thermostat.view.thermostat, self._states.get(thermostat.address.entity)
-        limits = (state.attributes.get("max_temp") for state in states if state)
+        both = thermostat.view.thermostat, self._states.get(thermostat.address.entity)
+        limits = (state.attributes.get("max_temp") for state in both if state)
         return len({c > WARMEST_C for c in limits if isinstance(c, int | float)}) > 1
 
     def _pass_on(self, thermostat: Thermostat, now_s: float, said: Said) -> None:
@@ -221,8 +221,8 @@ class HomeAssistantTransport(Transport):
         thermostat.calling = False
         self.ask(thermostat.unit, clock.now_s(), "settings")
 
-    async def _call(self, session: Session, call: Call) -> str | None:
-        """Returns the id of its context, or None if it failed."""
+    async def _call(self, session: Session, call: Call) -> Cause | None:
+        """Returns its context, or None if it failed."""
         domain, service = call.service.split(".")
         fields = {"target": {"entity_id": call.entity}, "service_data": call.data}
         try:
@@ -236,8 +236,8 @@ class HomeAssistantTransport(Transport):
             self._trouble = self.context.clock.now_s(), text
             return None
         match result:
-            case {"context": {"id": str(context)}}:
-                return context
+            case {"context": {"id": str(context_id)} as context}:
+                return Cause(context_id, context.get("user_id"))
         return None
 
 
