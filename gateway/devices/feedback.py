@@ -18,7 +18,7 @@ from gateway.devices.profiles.values import Said
 from gateway.model.arrays import Bools
 
 ALLOWANCE_S = 10.0  # beyond the delay that the whole fleet has, which dispatch makes up for
-PROMPT_S = 30.0  # Only lags below this say what that delay is.
+PROMPT_S = 30.0  # Only switches that show within this of their command say what that delay is.
 ALLOWANCES = 4.0  # A unit is slow once its lags have overrun by this many allowances in all.
 IN_TOUCH_S = 45.0
 LONGEST_LAG_S = 400.0  # A switch that shows later than this is not the command's.
@@ -41,24 +41,26 @@ class Feedback:
         self._since_s: dict[int, float] = {}  # by unit, while a switch is awaited
         self._records: dict[int, _Record] = {}  # of the units that have overrun
         self._prompt_s: deque[float] = deque(maxlen=100)
-        self._heard: tuple[float, float, bool] | None = None
+        self._heard: tuple[float, float, float, bool] | None = None
 
     def hear(self, device: Device, said: Said) -> None:
         self._heard = None
         if device.commanded_s > -inf or device.unit in self._since_s:
             self._since_s.setdefault(device.unit, device.commanded_s)
             tells = "unproved" not in said and not said.keys().isdisjoint(("running", "power_kw"))
-            self._heard = device.running, device.heard_s, tells
+            self._heard = device.running, device.commanded_s, device.heard_s, tells
 
     def judge(self, device: Device, at_s: float) -> None:
         if self._heard is None:
             return
-        (was_running, heard_s, tells), unit = self._heard, device.unit
+        (was_running, commanded_s, heard_s, tells), unit = self._heard, device.unit
         lag_s = at_s - self._since_s[unit]
         if lag_s > LONGEST_LAG_S:
             del self._since_s[unit]
         elif device.running != was_running:
             del self._since_s[unit]
+            if at_s - commanded_s < PROMPT_S:
+                self._prompt_s.append(at_s - commanded_s)
             self._note(device, at_s, lag_s, in_touch=at_s - heard_s < IN_TOUCH_S)
         elif tells and device.commanded_s == -inf:  # The command has had no effect.
             del self._since_s[unit]
@@ -71,8 +73,6 @@ class Feedback:
         return slow
 
     def _note(self, device: Device, at_s: float, lag_s: float, in_touch: bool) -> None:
-        if lag_s < PROMPT_S:
-            self._prompt_s.append(lag_s)
         usual_s = sorted(self._prompt_s)[len(self._prompt_s) // 4] if self._prompt_s else 0.0
         allowed_s = usual_s + ALLOWANCE_S
         limit_s, overrun_s = ALLOWANCES * allowed_s, lag_s - allowed_s
