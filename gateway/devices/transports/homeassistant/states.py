@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 
 class Cause(NamedTuple):
-    """The context of a state. For 5 s after a call, every change of its entity is put down to it."""
+    """The context of a state. For 5 s after a call, each change of its entity is put down to it."""
 
     id: str | None = None
     user_id: str | None = None
