@@ -278,6 +278,23 @@ async def test_a_change_by_hand_while_the_gateway_was_away_is_not_overwritten(be
     assert (room.writes, site.state()) == ([22.5], "occupant")
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+async def test_a_change_by_hand_that_a_cache_hides_is_read_before_the_restore(bench, restarts):
+    """A Centralite Pearl reports no setpoint, so its bridge goes on repeating the nudge."""
+    site = bench("zigbee2mqtt")
+    room = Zigbee(site)
+    await site.switch()
+    while not room.writes:
+        await site.cycle()
+    room.setpoint_c = 20.0
+    if restarts:
+        room.join(site := bench("zigbee2mqtt"))
+        room.report()
+        site.step()
+    await site.run(200)
+    assert (room.writes, room.setpoint_c, site.state()) == ([22.5], 20.0, "occupant")
+
+
 async def test_a_late_restore_waits_until_it_cuts_no_run_short(bench):
     site, room = await nudged(bench)
     room.setpoint_c = site.journal.recall("setpoint")["a"]["ours_c"][0] = 21.5

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from tests.devices.actuators.stand import ASKED, Stand, profile
+from tests.devices.actuators.stand import ASKED, CACHED, Stand, profile
 
 RESUMES = profile("setpoint", "setpoint ask resume heat_setpoint preset")
 HOLDS = profile("setpoint", "setpoint ask resume", writes_hold=True)
@@ -40,6 +40,10 @@ def obeyed(kind=ASKED, found=None, **said):
     stand = nudged(kind, **found or {}).leap(2)
     stand.say(**{"setpoint_c": 22.5, "running": 1.0} | said)
     stand.step()
+    if kind is CACHED:  # It is read first.
+        stand.say(setpoint_c=22.5)
+        stand.step()
+        stand.questions.clear()
     return stand
 
 

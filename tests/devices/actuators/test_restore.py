@@ -59,6 +59,17 @@ def test_a_restore_that_is_echoed_and_not_applied_is_repeated():
     assert (stand.run(90).values, home.setpoint_c) == ([22.5, 23, 23, 23], 23)
 
 
+@pytest.mark.parametrize(("closing", "restored_s"), [(False, 23), (True, 9)])
+def test_a_cache_that_leaves_its_reads_unanswered_is_restored_all_the_same(closing, restored_s):
+    stand = nudged(CACHED).leap(2)
+    stand.given = {"closing": closing}
+    while len(stand.writes) < 2 and stand.now_s < 60:
+        stand.say(setpoint_c=22.5, running=1.0)
+        stand.step()
+        stand.leap(stand.now_s + 1)
+    assert stand.writes[1:] == [(restored_s, "setpoint", 23.0)]
+
+
 def test_a_cache_must_answer_twice_in_a_row_and_a_new_sample_is_no_answer():
     stand = obeyed(CACHED).to(5)
     for said in {}, {"temp_c": 23.0}, {"running": 1.0}, {}:  # The first is the echo.

@@ -33,6 +33,7 @@ class Nudge:
     unproved: bool = False  # Its transport says that what is shown may yet be taken back.
     unproved_s: float = -inf  # when it last said so
     asked_s: float = -inf
+    read_s: float = -inf  # when a question was last answered
     unanswered: int = 0  # questions in a row
     answers: int = 0  # in a row, which showed the original after everything that was written
 

@@ -71,7 +71,7 @@ class Restore:
         else:
             nudge.answers += came_back and not retained
         if answer:
-            nudge.unanswered = 0
+            nudge.unanswered, nudge.read_s = 0, at_s
 
     def undid_unseen_hold(self, nudge: Nudge, shown_c: float, at_s: float) -> bool:
         """Whether resuming has moved the setpoint of a device that does not report its holds.
@@ -194,6 +194,11 @@ class Restore:
     def _is_informed(self, nudge: Nudge, situation: Situation) -> bool:
         """Whether a change by hand would have been heard. If not, the restore might bury one."""
         actuator, note, now_s = self._actuator, nudge.note, situation.now_s
+        # A cache goes on repeating the nudge, so only a read shows what has been set since.
+        cached = self._device.profile.wire.repeats_cache and not nudge.restores
+        unread = cached and now_s > nudge.read_s + 1.5 * actuator.echo_s
+        if unread and nudge.unanswered <= (1 if situation.closing else 3):
+            return False
         heard_s = nudge.shown_s if nudge.shown_s > nudge.restored_s + actuator.delay_s else -inf
         if not nudge.restores and not nudge.inherited:
             heard_s = max(heard_s, nudge.nudged_s)
