@@ -15,10 +15,9 @@ from firmware_sim.conditions import FIELD, Path
 from firmware_sim.plant import REPORT, Plant
 from firmware_sim.specs import draw_specs
 
-SPEED = 40
+SPEED = 50
 AMBIENT_C = 35.0
-# The minimum times are those of a roster that gives none, so the gateway has nothing to spare.
-LOSSLESS = replace(FIELD, commands=Path(), reports=Path(), min_on_s=300.0, min_off_s=300.0)
+LOSSLESS = replace(FIELD, commands=Path(), reports=Path(), min_on_s=120.0, min_off_s=180.0)
 
 
 class Settings(NamedTuple):
@@ -36,6 +35,7 @@ class Homes:
     """
 
     PROFILE: str
+    AWKWARD: tuple[str, str]  # the two kinds on which the hardest cases are tried
 
     def __init__(self, chosen):
         self.rooms = list(chosen)
@@ -44,7 +44,9 @@ class Homes:
         specs = replace(specs, setpoint_c=np.array([settings.cool_c for settings in self.chosen]))
         self.plant = Plant(specs, LOSSLESS, seed=1, ambient_c=AMBIENT_C)
         self.writes = np.zeros(len(chosen), dtype=int)
+        self.unreachable = set()  # units to which everything is lost
         self.on_nudge = None  # is given the unit, before the gateway can hear of its nudge
+        self._nudges = []
         self._lock = threading.RLock()
         self._began_s = None
         self._closed = threading.Event()
@@ -65,6 +67,10 @@ class Homes:
         """The plant has moved on by a second."""
         raise NotImplementedError
 
+    def away(self):
+        """A context in which the program is not on the broker."""
+        raise NotImplementedError
+
     def kind(self, unit):
         return self.rooms[unit].rpartition("_")[0]
 
@@ -74,8 +80,8 @@ class Homes:
     def choose(self, unit, **changes):
         """The occupant changes a setting."""
         with self.now():
-            self.chosen[unit] = self.chosen[unit]._replace(**changes)
-            self.set_at_wall(unit, self.chosen[unit])
+            self.set_at_wall(unit, self.chosen[unit]._replace(**changes))
+            self.chosen[unit] = self.settings(unit)  # One setpoint may have pushed the other.
 
     def moved(self):
         """The rooms whose settings are not the occupant's, with what they are."""
@@ -86,8 +92,19 @@ class Homes:
 
     def written(self, unit):
         self.writes[unit] += 1
-        if self.on_nudge and self.settings(unit) != self.chosen[unit]:
-            self.on_nudge(unit)
+        if self.settings(unit) != self.chosen[unit]:
+            self._nudges.append((unit, self.plant.time_s))
+            if self.on_nudge:
+                self.on_nudge(unit)
+
+    def nudged_switches(self):
+        """The switches that came straight after a nudge."""
+        with self.now():
+            return [
+                switch
+                for switch in self.plant.log.switches
+                if any(u == switch.unit and 0 <= switch.time_s - s <= 5 for u, s in self._nudges)
+            ]
 
     @contextmanager
     def now(self):
@@ -108,8 +125,9 @@ class Homes:
                 with self.now():
                     pass
 
-        self._began_s = time.monotonic()
-        self.in_background(tick)
+        if self._began_s is None:
+            self._began_s = time.monotonic()
+            self.in_background(tick)
 
     def in_background(self, work):
         """A failure there is raised in the test, when that next looks at the homes."""
@@ -123,6 +141,8 @@ class Homes:
         threading.Thread(target=watched, daemon=True).start()
 
     def close(self):
+        with self._lock:
+            self._began_s = None
         self._closed.set()
 
 

@@ -6,9 +6,10 @@ import subprocess
 import time
 from contextlib import ExitStack, contextmanager
 
+from gateway.files.roster import write_roster
 from gateway.net.broker import free_port
-from gateway.testbed.rig.parts import THERMOGATE, LocalBroker, Program
-from tests.peers.homes import AMBIENT_C, SPEED, client
+from gateway.testbed.rig.parts import THERMOGATE, LocalBroker, Program, wait_for
+from tests.peers.homes import AMBIENT_C, LOSSLESS, SPEED, client
 
 CONFIG = """\
 name = "site"
@@ -33,22 +34,16 @@ def homes_on_a_broker(make_homes, peers, folder):
 
 
 class Site:
-    """Its roster is the one that `discover` writes, unedited. Times are the plant's."""
+    """Times are the plant's. The roster is what `discover` writes, with minimum times filled in."""
 
     def __init__(self, homes, broker, folder):
         self.homes, self.status = homes, None
-        homes.start_clock()
-        discover = [
-            "discover",
-            broker.url,
-            "--seconds",
-            "3",
-            "--ask",
-            "--out",
-            folder / "fleet.csv",
-        ]
-        subprocess.run([*THERMOGATE, *discover], check=True, timeout=60)
-        self.rows = list(csv.DictReader((folder / "fleet.csv").read_text("utf-8-sig").splitlines()))
+        discover = [*THERMOGATE, "discover", broker.url, "--seconds", "3", "--ask"]
+        found = subprocess.run(discover, check=True, timeout=60, stdout=subprocess.PIPE, text=True)
+        rows = csv.DictReader(found.stdout.splitlines())
+        times = {"min_on_s": LOSSLESS.min_on_s, "min_off_s": LOSSLESS.min_off_s}
+        self.rows = [row | times for row in rows]
+        write_roster(folder / "fleet.csv", self.rows)
         config = folder / "gateway.toml"
         config.write_text(
             CONFIG.format(ambient_c=AMBIENT_C, url=broker.url, port=free_port(), speed=SPEED)
@@ -65,7 +60,10 @@ class Site:
         if not self.gateway.running:
             self.status = None
             self.gateway.start()
-            assert self.run(60 * SPEED, until=lambda: self.status), self.gateway.output
+            wait_for(lambda: self.status or not self.gateway.running, "the first status")
+            assert self.gateway.running, self.gateway.output
+            # The houses wait for the first start, so that a slow machine meets the same fleet.
+            self.homes.start_clock()
 
     def available(self):
         return self.status["units"]["available_on"] + self.status["units"]["available_off"]

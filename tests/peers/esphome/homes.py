@@ -1,16 +1,19 @@
 """Houses whose compressors are switched by ESPHome's own thermostat."""
 
+from contextlib import contextmanager
+
 import numpy as np
 
 from tests.peers.homes import Child, Homes, Settings, client
 
 SENSOR_S = 15
 BOOT_S = 10  # The node is this much older than the plant, so that its first timers have run out.
-KINDS = {  # as in node.yaml
-    "plain": Settings("cool", 22.5),
-    "timers": Settings("cool", 23.2),
-    "coarse": Settings("cool", 23),
-    "pair": Settings("heat_cool", 22.5, 19),
+KINDS = {  # How many of each there are in node.yaml, and how their occupants have set them.
+    "plain": (3, Settings("cool", 22.5)),
+    "timers": (3, Settings("cool", 23.2)),
+    "coarse": (4, Settings("cool", 23)),
+    "pair": (4, Settings("heat_cool", 22.5, 18)),
+    "pushing": (2, Settings("heat_cool", 22.5, 20.5)),
 }
 
 
@@ -47,16 +50,14 @@ class Node:
 
 class EsphomeHomes(Homes):
     PROFILE = "esphome"
+    AWKWARD = "pair", "coarse"
 
     def __init__(self, peers, folder, port):
-        super().__init__({f"{k}_{n}": settings for k, settings in KINDS.items() for n in "1234"})
+        super().__init__(
+            {f"{kind}_{n + 1}": found for kind, (many, found) in KINDS.items() for n in range(many)}
+        )
         self._node = Node(peers, folder)
-        self._mqtt = client()
-        self._mqtt.on_message = lambda _client, _data, message: self._hear(message)
-        self._mqtt.will_set("node/status", "offline", retain=True)
-        self._mqtt.connect("127.0.0.1", port)
-        self._mqtt.subscribe("node/climate/+/+/command")
-        self._mqtt.publish("node/status", "online", retain=True)
+        self._port, self._mqtt, self._retained = port, None, {}
         for unit, room in enumerate(self.rooms):
             self._node.set_at_wall(room, self.chosen[unit])
             # A first reading outside the band starts the compressors that the plant has running.
@@ -65,7 +66,7 @@ class EsphomeHomes(Homes):
         assert list(map(self._node.cooling.get, self.rooms)) == self.plant.firmware.running.tolist()
         self._sense(np.arange(len(self.rooms)))
         self._run()
-        self._mqtt.loop_start()
+        self._connect()
 
     def address(self, unit):
         return f"node/climate/{self.rooms[unit]}"
@@ -83,17 +84,45 @@ class EsphomeHomes(Homes):
         )
         self._run()
 
+    @contextmanager
+    def away(self):
+        self._disconnect()
+        yield
+        self._connect()
+
     def close(self):
         super().close()
-        self._mqtt.disconnect()
-        self._mqtt.loop_stop()
+        self._disconnect()
         self._node.stop()
 
-    def _hear(self, message):
+    def _connect(self):
+        """As ESPHome's client does, this says that it is online and then sends every state."""
+        mqtt = client()
+        mqtt.on_message = lambda _client, _data, message: self._hear(message)
+        mqtt.connect("127.0.0.1", self._port)
+        mqtt.subscribe("node/climate/+/+/command")
+        mqtt.loop_start()
         with self.now():
+            self._mqtt = mqtt
+            for topic, payload in {"node/status": "online", **self._retained}.items():
+                mqtt.publish(topic, payload, retain=True)
+
+    def _disconnect(self):
+        with self._lock:
+            mqtt, self._mqtt = self._mqtt, None
+        if mqtt:
+            mqtt.publish("node/status", "offline", retain=True)
+            mqtt.disconnect()
+            mqtt.loop_stop()
+
+    def _hear(self, message):
+        unit = self.rooms.index(message.topic.split("/")[2])
+        with self.now():
+            if unit in self.unreachable:
+                return
             self._node.say(f"message {message.topic} {message.payload.decode()}")
             self._run()
-            self.written(self.rooms.index(message.topic.split("/")[2]))
+            self.written(unit)
 
     def _sense(self, units):
         for unit, temp_c in zip(units, self.temperatures_c(units), strict=True):
@@ -101,6 +130,8 @@ class EsphomeHomes(Homes):
 
     def _run(self):
         for topic, payload, retain in self._node.run(BOOT_S + self.plant.time_s):
-            self._mqtt.publish(topic, payload, retain=retain)
+            self._retained[topic] = payload
+            if self._mqtt:
+                self._mqtt.publish(topic, payload, retain=retain)
         for unit, room in enumerate(self.rooms):
             self.plant.firmware.hold(unit, self._node.cooling[room])

@@ -11,7 +11,7 @@ from tests.peers.homes import Settings
 ONE, HIGH, LOW = (f"target_temperature{end}" for end in ("", "_high", "_low"))
 ROOMS = {
     "plain_1": (Settings("cool", 23), {"timers_s": 0}),
-    "timers_1": (Settings("cool", 23), {"timers_s": 300}),
+    "timers_1": (Settings("cool", 23), {"timers_s": 120}),
     "coarse_1": (Settings("cool", 23), {"timers_s": 0, "shown_grid": 1}),
     "pair_1": (Settings("heat_cool", 23, 22.5), {"timers_s": 0, "pair_gap_c": 0.5}),
 }
@@ -89,7 +89,7 @@ def test_a_stop_waits_as_long_behind_the_minimum_run(node):
     twins.tell(ONE, "22")
     twins.tell(ONE, "24")
     actions = []
-    for span_s in (0, 270, 40):
+    for span_s in (0, 90, 40):
         twins.wait(span_s)
         twins.assert_alike()
         actions.append(twins.bench.running)

@@ -3,6 +3,7 @@
 import json
 import math
 import threading
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,18 +50,18 @@ class Reporting:
 
 class ZigbeeHomes(Homes):
     PROFILE = "zigbee2mqtt"
+    AWKWARD = "konoz", "pearl"
 
     def __init__(self, peers, folder, port, each=8):
         rooms = {f"{k}_{n + 1}": model.settings for k, model in MODELS.items() for n in range(each)}
         super().__init__(rooms)
-        self.unreachable = set()  # units whose frames are lost
         self._home, self._data = peers / "zigbee2mqtt", folder / "zigbee2mqtt"
         self._held = list(self.chosen)
         self._temp_c = self.temperatures_c(range(len(rooms)))
         self._reporting = [{} for _ in rooms]
         self._bridge = None
         self._write_files(port)
-        self.start_bridge()
+        self._start_bridge()
         # It sets a device up when it first hears from it.
         with self.now():
             for unit in range(len(rooms)):
@@ -71,29 +72,11 @@ class ZigbeeHomes(Homes):
     def log(self):
         return (self._data / "log").read_text()
 
-    def start_bridge(self):
-        env = {"ZIGBEE2MQTT_DATA": self._data, "NODE_PATH": self._home / "node_modules"}
-        command = [self._home / "bin/node", Path(__file__).with_name("radio.js")]
-        bridge, started = Child(command, self._data / "log", env), threading.Event()
-
-        def listen():
-            for frame in map(json.loads, bridge):
-                with self.now():
-                    if frame["command"] == "started":
-                        self._bridge = bridge
-                        started.set()
-                    elif self._bridge is bridge:
-                        bridge.say(json.dumps(frame | self._answer(frame)))
-
-        self.in_background(listen)
-        if not started.wait(60):
-            bridge.stop()
-            raise RuntimeError(f"Zigbee2MQTT did not start: {self.log}")
-
-    def stop_bridge(self):
-        with self._lock:
-            bridge, self._bridge = self._bridge, None
-        bridge.stop()
+    @contextmanager
+    def away(self):
+        self._stop_bridge()
+        yield
+        self._start_bridge()
 
     def address(self, unit):
         return self.rooms[unit]
@@ -122,7 +105,32 @@ class ZigbeeHomes(Homes):
 
     def close(self):
         super().close()
-        self.stop_bridge()
+        self._stop_bridge()
+
+    def _start_bridge(self):
+        env = {"ZIGBEE2MQTT_DATA": self._data, "NODE_PATH": self._home / "node_modules"}
+        command = [self._home / "bin/node", Path(__file__).with_name("radio.js")]
+        bridge, started = Child(command, self._data / "log", env), threading.Event()
+
+        def listen():
+            for frame in map(json.loads, bridge):
+                with self.now():
+                    if frame["command"] == "started":
+                        started.set()
+                    elif self._bridge is bridge:
+                        bridge.say(json.dumps(frame | self._answer(frame)))
+
+        self._bridge = bridge
+        self.in_background(listen)
+        if not started.wait(60):
+            self._stop_bridge()
+            raise RuntimeError(f"Zigbee2MQTT did not start: {self.log}")
+
+    def _stop_bridge(self):
+        with self._lock:
+            bridge, self._bridge = self._bridge, None
+        if bridge:
+            bridge.stop()
 
     def _attributes(self, unit):
         held = self._held[unit]
