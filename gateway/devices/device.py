@@ -22,6 +22,7 @@ class Device:
     allow_hold: bool = False
 
     heard_s: float = -inf
+    cut_off_s: float = -inf  # when its link was last found down
     temp_c: float = nan
     running: float = nan
     running_s: float = -inf
@@ -30,6 +31,7 @@ class Device:
     heating: bool = False  # whatever its mode says
     heated_s: float = -inf
     heat_setpoint_c: float = nan
+    heat_setpoint_s: float = -inf
     preset: float = nan
     scheduled: float = nan
     fahrenheit: bool = False  # its setpoint is in °F on the wire

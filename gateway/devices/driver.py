@@ -48,7 +48,7 @@ class Driver:
         self._config, self._links, self._clock, self._journal = config, links, clock, journal
         units = inventory.units
         self._size, self._ids = len(units), units.ids
-        self.closing = False
+        self.ends_s = np.inf  # when a shutdown stops waiting
         self.kept_back = False  # In the last step, a restore had to wait for a compressor.
         self.actuators = {
             unit: ACTUATORS[device.profile.actuate.method](device, config)
@@ -81,7 +81,7 @@ class Driver:
         wanted = np.array(self._step(units, controller), dtype=np.intp)
         further = []
         if len(wanted):
-            reason = "shutdown" if self.closing else "comfort"
+            reason = "shutdown" if self.ends_s < np.inf else "comfort"
             wanted = wanted[~controller.snapshot.unwatched[wanted]]
             further.append(controller.guard.permit(wanted, reason, for_comfort=True))
             self._command(controller, further[0])
@@ -140,7 +140,7 @@ class Driver:
     def _situations(self, units: Sequence[int], controller: Controller | None) -> list[Situation]:
         now_s, unix, seen = self._clock.now_s(), self._clock.unix(), dict[int, Situation]()
         if controller and (listed := [unit for unit in units if unit < self._size]):
-            rows = situations.watched(controller, listed, now_s, unix, self.closing)
+            rows = situations.watched(controller, listed, now_s, unix, self.ends_s)
             seen = dict(zip(listed, rows, strict=True))
         return [
             seen.get(unit) or situations.unwatched(self.actuators[unit].device, now_s, unix)
@@ -158,6 +158,7 @@ class Driver:
         device, (wish, questions, switch) = actuator.device, actuator.step(now)
         self.collect(unit)
         if not links.up(unit):
+            device.cut_off_s = now.now_s
             return False
         for question in questions:
             links.ask(unit, now.now_s, question)

@@ -1,11 +1,13 @@
 """Sifts what bought devices say, keeps an age for each field, and polls for what grows old."""
 
 from collections.abc import Collection
+from math import isnan
 
 import numpy as np
 
 from gateway.devices.device import Device
 from gateway.devices.profiles.values import Said
+from gateway.devices.profiles.wire import Question
 from gateway.devices.transports.routing import Links
 from gateway.model.arrays import Bools
 
@@ -17,6 +19,7 @@ METER_LAG_S = 10.0  # a power reading may still show the load after its relay ha
 CATCH_UP = 2.0  # after a start or an outage, polls come at most this many times as fast as usual
 FEW_POLLS = 4  # but a cycle may always send these
 PROMPT_S = 12.0
+SURVEYS = 3  # questions for a setting that a device may not have
 HEATING_S = 6 * 3600.0  # A unit that heated counts as heating for this long, or until it cools.
 
 
@@ -41,6 +44,8 @@ class Freshness:
         cached = np.array([device.profile.wire.repeats_cache for device in devices], dtype=bool)
         phase = np.arange(1, len(devices) + 1) / len(devices)
         self._turn_s = np.where(cached, now_s + phase * self._poll_s, np.inf)
+        self._devices = list(devices)
+        self._surveys = np.array([SURVEYS * bool(_unknown(d)) for d in devices], dtype=np.intp)
         self._usual_per_s, self._polled_s = float(np.sum(1 / self._poll_s)), now_s
 
     def sift(self, device: Device, at_s: float, said: Said, retained: bool, keep_all: bool) -> None:
@@ -72,20 +77,35 @@ class Freshness:
         if "running" in said:
             _see_running(device, at_s, said)
 
-    def poll(self, now_s: float, stale_s: float) -> None:
-        """Ask for what is older than its profile allows, and never in a burst."""
+    def poll(self, now_s: float, stale_s: float, delay_s: float) -> None:
+        """Asks for what is older than its profile allows, and never in a burst."""
         most = FEW_POLLS + int(CATCH_UP * self._usual_per_s * min(now_s - self._polled_s, 10))
         self._polled_s, age_s = now_s, now_s - self._heard_s.min(axis=0)
-        old = (age_s > self._poll_s) & (now_s >= self._due_s)
-        rows = np.flatnonzero(old | (now_s >= self._turn_s))
-        for row in rows[np.argsort(self._due_s[rows], kind="stable")[:most]]:
-            if self._links.up(unit := int(self._unit[row])):
-                self._links.ask(unit, now_s)
-                poll_s, turn_s = self._poll_s[row], self._turn_s[row]
-                silent = min(age_s[row], now_s - self._began_s) > stale_s
-                self._due_s[row] = now_s + poll_s / (1 if silent else 4)
-                if now_s >= turn_s:
-                    self._turn_s[row] = now_s + poll_s - (now_s - turn_s) % poll_s
+        old, turn = age_s > self._poll_s, now_s >= self._turn_s
+        rows = np.flatnonzero(((old | (self._surveys > 0)) & (now_s >= self._due_s)) | turn)
+        for row in rows[np.argsort(self._due_s[rows], kind="stable")[:most]].tolist():
+            device, poll_s, turn_s = self._devices[row], self._poll_s[row], self._turn_s[row]
+            if not self._links.up(device.unit):
+                continue
+            if old[row] or turn[row]:
+                self._links.ask(device.unit, now_s)
+            if self._surveys[row]:
+                self._survey(row, now_s, delay_s)
+            silent = min(age_s[row], now_s - self._began_s) > stale_s
+            self._due_s[row] = now_s + (poll_s if silent else max(poll_s / 4, delay_s))
+            if turn[row]:
+                self._turn_s[row] = now_s + poll_s - (now_s - turn_s) % poll_s
+
+    def _survey(self, row: int, now_s: float, delay_s: float) -> None:
+        """What a nudge may change has to be known before it, or it cannot be put back."""
+        device = self._devices[row]
+        if device.heard_s > -np.inf:
+            questions = _unknown(device)
+            self._surveys[row] = self._surveys[row] - 1 if questions else 0
+            for question in questions:
+                self._links.ask(device.unit, now_s, question)
+            if "settings" in questions:
+                device.echo_until_s = now_s + 2 * delay_s + 3
 
     def lacks_feedback(self, now_s: float, stale_s: float, size: int) -> Bools:
         """The units that tell their temperature, and not whether they run."""
@@ -97,6 +117,18 @@ class Freshness:
         units = np.zeros(size, dtype=bool)
         units[self._unit[rows & (self._unit < size)]] = True
         return units
+
+
+def _unknown(device: Device) -> list[Question]:
+    """The questions that may bring a setting which its profile reads and it has not shown."""
+    if device.profile.wire.poll_every_s is None:
+        return []
+    asked: dict[Question, tuple[str, float]] = {
+        "settings": ("heat_setpoint", device.heat_setpoint_c),
+        "schedule": ("scheduled", device.scheduled),
+    }
+    read = device.profile.quantities
+    return [question for question, (name, value) in asked.items() if name in read and isnan(value)]
 
 
 def keep_settings(said: Said) -> None:
@@ -127,7 +159,8 @@ def _drop_repeats(device: Device, at_s: float, said: Said, keep_settings: bool) 
 def _see_settings(device: Device, at_s: float, said: Said) -> None:
     if "setpoint_c" in said:
         device.fahrenheit, device.high = "fahrenheit" in said, "high" in said
-    device.heat_setpoint_c = said.get("heat_setpoint_c", device.heat_setpoint_c)
+    if "heat_setpoint_c" in said:
+        device.heat_setpoint_c, device.heat_setpoint_s = said["heat_setpoint_c"], at_s
     device.preset = said.get("preset", device.preset)
     device.scheduled = said.get("scheduled", device.scheduled)
     mode, device.mode = device.mode, said.get("cooling", device.mode)

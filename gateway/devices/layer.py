@@ -162,14 +162,14 @@ class Devices:
         further, now_s = self.driver.act(controller, commands), self._clock.now_s()
         self.driver.standing.refresh(now_s)
         self.driver.standing.update_abilities(controller.snapshot)
-        self._poll(now_s)
+        self._poll(now_s, controller.estimator.in_flight.delivery.delay_s)
         return further
 
     def act_unwatched(self) -> None:
         """Takes the place of a whole cycle when the controller has failed. It only restores."""
         if not self._config.control.observe_only:
             self.driver.act_unwatched()
-            self._poll(self._clock.now_s())
+            self._poll(self._clock.now_s(), 0.0)
 
     def log_unfinished(self) -> None:
         for actuator in self._actuators.values():
@@ -180,9 +180,9 @@ class Devices:
         """Until cancelled."""
         await self.links.run()
 
-    def _poll(self, now_s: float) -> None:
+    def _poll(self, now_s: float, delay_s: float) -> None:
         if self._devices:
-            self._freshness.poll(now_s, self._config.control.stale_s)
+            self._freshness.poll(now_s, self._config.control.stale_s, delay_s)
         self.links.flush()
 
     def _id(self, unit: int) -> str:

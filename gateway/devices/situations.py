@@ -15,13 +15,14 @@ SLACK_S = 5.0
 
 
 def watched(
-    controller: Controller, units: Sequence[int], now_s: float, unix: float, closing: bool
+    controller: Controller, units: Sequence[int], now_s: float, unix: float, ends_s: float
 ) -> list[Situation]:
-    """For units of the roster."""
+    """For units of the roster. `ends_s` is infinite until the gateway shuts down."""
     snapshot, unit = controller.snapshot, np.array(units, dtype=np.intp)
     estimator, roster, exclusions = snapshot.estimator, snapshot.units, snapshot.exclusions
     in_flight, rooms = estimator.in_flight, estimator.rooms
     by_hand = exclusions["occupant"][unit]
+    closing, delay_s = ends_s < inf, in_flight.delivery.delay_s
     stopped = controller.suspended or closing
     columns = (
         controller.guard.lockout_s[unit],
@@ -42,7 +43,7 @@ def watched(
         np.where(roster.setpoint_given[unit], roster.setpoint_c[unit], np.nan),
         roster.half_band_c[unit],
     )
-    fleet = now_s, unix, True, closing, controller.dispatching, in_flight.delivery.delay_s
+    fleet = now_s, unix, True, closing, ends_s - now_s, controller.dispatching, delay_s
     return [Situation(*fleet, *row) for row in zip(*(c.tolist() for c in columns), strict=True)]
 
 

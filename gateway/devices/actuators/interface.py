@@ -25,6 +25,7 @@ class Situation(NamedTuple):
     unix: float
     watched: bool = False
     closing: bool = True  # The gateway is shutting down, or the unit has left the roster.
+    left_s: float = inf  # until a shutdown stops waiting
     dispatching: bool = False
     delay_s: float = 2.0  # of the fleet's commands
     lockout_s: float = 0.0

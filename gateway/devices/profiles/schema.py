@@ -77,7 +77,9 @@ class Profile(Section):
     @cached_property
     def transport(self) -> str:
         """The name of its transport."""
-        given = [name for name, table in self if isinstance(table, WireMap)]
+        given = [
+            name for name in type(self).model_fields if isinstance(getattr(self, name), WireMap)
+        ]
         if len(given) != 1:
             raise ValueError("give exactly one transport's table, such as [mqtt] or [modbus]")
         return given[0]

@@ -24,7 +24,7 @@ PERIOD_S, MINUTES = 4.0, 20
 WATCH_S = 240.0  # Few units can switch before this, since what is unknown has just switched.
 END_S = WATCH_S + 60 * MINUTES
 CALM_S = END_S - 40  # when every fault is over, and the occupants have stopped
-SHUTDOWN_S = 400.0
+SHUTDOWN_S = 900.0
 LANDING_S, TIMERS_S = 60.0, 900.0  # the waits after it, for writes and for relays' timers
 OCCUPANTS = 8
 DIAL_C = 19.0, 29.0
@@ -56,9 +56,11 @@ def run_devices(seed: int, traced: str | None = None) -> Outcome:
         run.dispatch()
         direct = np.array([is_direct(unit) for unit in emulator.units])
         # Once the gateway has ended, nothing holds a room behind a direct relay.
-        out_of_band_c = {"a direct relay": float(emulator.plant.log.out_of_band_c[direct].max())}
+        out_of_band_c = {
+            "a direct relay": float(emulator.plant.log.out_of_band_c[direct].max(initial=0))
+        }
         verdict = run.end()
-    out_of_band_c["a thermostat"] = float(emulator.plant.log.out_of_band_c[~direct].max())
+    out_of_band_c["a thermostat"] = float(emulator.plant.log.out_of_band_c[~direct].max(initial=0))
     units = [
         " ".join(
             [device.id, device.profile, *(f"{k}={v}" for k, v in unit.quirks.unusual().items())]
@@ -107,6 +109,7 @@ class _Run:
     def end(self) -> Verdict:
         site, units = self.site, self._emulator.units
         self._note("SIGTERM")
+        self._judge.shut_down_s = site.time_s
         site.shut_down(self._look)
         self._note("the gateway has ended")
         devices, said = site.gateway.devices, site.gateway.status.compressors

@@ -72,6 +72,7 @@ class Judge:
 
     def __init__(self, emulator: Emulator) -> None:
         self.bars = [Bar(u.index, 0, float("inf"), "heating") for u in emulator.units if u.heating]
+        self.shut_down_s = float("inf")
         self._emulator, self._log = emulator, emulator.plant.log
         self._found_c = emulator.plant.specs.setpoint_c.tolist()
 
@@ -146,6 +147,9 @@ class Judge:
             if undone and is_direct(unit) and self._keeps_the_band(against[0]):
                 undone = False
                 counts["presses on direct relays that were ended at the band's edge"] += 1
+            if undone and is_direct(unit) and hand.value and self._is_fail_safe(against[0]):
+                undone = False
+                counts["presses on direct relays that were ended for want of a gateway"] += 1
             counts["changes by hand"] += 1
             counts["changes by hand on setpoint thermostats"] += dial
             counts["changes by hand on setpoint thermostats that were overwritten"] += (
@@ -158,6 +162,10 @@ class Judge:
                 )
                 label = CROSSED if _crossed([hand], against[:1]) else ""
                 yield Finding(OVERWRITTEN, unit.index, text, label)
+
+    def _is_fail_safe(self, act: Act) -> bool:
+        """Whether a direct relay opened because it was losing its thermostat, as it has to."""
+        return act.by == "timer" or act.sent_s >= self.shut_down_s
 
     def _keeps_the_band(self, act: Act) -> bool:
         """Whether a direct relay was switched as a thermostat would have, which it has to be."""

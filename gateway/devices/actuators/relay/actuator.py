@@ -101,6 +101,11 @@ class RelayActuator(Actuator):
             return situation.lockout_s < within_s or self._returning
         return self.unfinished(situation.now_s) is not None
 
+    def kept_back(self, situation: Situation) -> bool:
+        """The timer's settings can be put back only after the relay itself."""
+        away = self.state in (State.LEAVING, State.AWAY) and situation.lockout_s > 0
+        return away and self.unfinished(situation.now_s) is not None
+
     def acknowledge(self) -> None:
         self._timer_failed = False
 

@@ -22,7 +22,7 @@ from gateway.devices.actuators.setpoint.attribution import Owner, owner_of
 from gateway.devices.actuators.setpoint.beside import Beside
 from gateway.devices.actuators.setpoint.nudge import Nudge
 from gateway.devices.actuators.setpoint.restore import Restore
-from gateway.devices.actuators.setpoint.traits import Traits
+from gateway.devices.actuators.setpoint.traits import GRIDS, Traits
 from gateway.devices.device import Device
 from gateway.devices.notes import DeviceNote, SetpointNote, TraitsNote
 from gateway.devices.profiles.values import Said
@@ -92,7 +92,9 @@ class SetpointActuator(Actuator):
         nudge, locked = self.nudge, situation.lockout_s > 0 and not isnan(self.device.running)
         if nudge is None or self.state is not State.RESTORING or not locked:
             return False
-        return self._restore.waits(nudge) or situation.now_s >= nudge.vouched_until_s
+        if self._restore.is_back(nudge):
+            return self._restore.forgets or nudge.note.resumes
+        return self._restore.forgets or situation.now_s >= nudge.vouched_until_s
 
     def acknowledge(self) -> None:
         self.traits.learn(doubt=None)
@@ -210,6 +212,8 @@ class SetpointActuator(Actuator):
         shift_c += max(traits.grid.step_c, 0.25) * min(situation.misses + steps, 2)
         wanted_c = traits.grid.round(original_c + way * shift_c, way)
         wanted_c = way * max(way * wanted_c, way * traits.least_nudge_c(original_c, way))
+        if traits.grid.step_c < 0.25 and GRIDS["0.5 °C"].has(wanted_c):
+            wanted_c += way * traits.grid.step_c  # A hand is likelier to choose a round value.
         lowest_c, highest_c = traits.limits_c(original_c, self._furthest_c)
         target_c = min(max(wanted_c, lowest_c), highest_c)
         return target_c if abs(target_c - original_c) > SAME_C else None
@@ -221,11 +225,14 @@ class SetpointActuator(Actuator):
         if lapsed or situation.hands_off or not situation.included or self._beside.irreversible:
             self._end()
             return NOTHING
-        if device.profile.wire.askable and nudge.shown_s < now_s - self.echo_s:
+        wire = device.profile.wire
+        # A cache's routine report could pass for one answer, so it is asked for two.
+        answered = nudge.answers > wire.repeats_cache and nudge.shown_s >= now_s - self.echo_s
+        if wire.askable and not answered:
             if now_s < nudge.asked_s + 1.25 * self.delay_s + 1:
                 return NOTHING
-            nudge.ask(now_s)
-            return Plan(questions=self._restore.questions(everything=True))
+            nudge.asked_s, questions = now_s, self._restore.questions(everything=True)
+            return Plan(questions=(*questions, "setpoint") if wire.repeats_cache else questions)
         lowest_c, highest_c = self.traits.limits_c(self.setpoint_c, self._furthest_c)
         if device.mode == 0 or device.heating or not lowest_c <= nudge.target_c <= highest_c:
             self._end()
@@ -274,7 +281,7 @@ class SetpointActuator(Actuator):
         if nudge.answers == 1:
             self._see_delay(max(at_s - nudge.note.at_s, self.delay_s))
         # A cache answers once for each value that is read. The next cycle goes on in any case.
-        return nudge.answers == (3 if self.device.profile.wire.repeats_cache else 1)
+        return nudge.answers == (4 if self.device.profile.wire.repeats_cache else 1)
 
     def _see_effects(self, nudge: Nudge, said: Said, at_s: float) -> None:
         obeyed = self.state is State.NUDGED and said.get("running") == nudge.note.to_start
@@ -344,6 +351,7 @@ class SetpointActuator(Actuator):
 
     def _learn_from(self, nudge: Nudge) -> None:
         """A compressor that obeyed a nudge which never showed has a display that hides it."""
+        self._beside.learn_from(nudge)
         hidden = nudge.landed_s == inf and nudge.switched_s <= nudge.shown_s and nudge.restores
         if hidden and (grid := self.traits.hiding_grid(nudge.target_c, nudge.note.original_c)):
             self.traits.learn(step=grid)

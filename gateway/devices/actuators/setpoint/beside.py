@@ -10,6 +10,7 @@ from gateway.devices.actuators.setpoint.traits import Traits
 from gateway.devices.device import Device
 
 WIDEST_GAP_C = 5.0  # that a thermostat keeps between its two setpoints
+READINGS = 4  # of a heating setpoint that may have been pushed, since any may be lost
 TOGETHER_S = 5.0  # Messages this near in time tell of one act at the wall.
 
 
@@ -19,7 +20,8 @@ class Beside:
     def __init__(self, device: Device, traits: Traits) -> None:
         self._device, self._traits = device, traits
         self.written_s = -inf
-        self.writes = 0  # for this nudge
+        self.writes = self.readings = 0  # for this nudge
+        self._clear_c = WIDEST_GAP_C  # A nudge this far from the heating setpoint leaves it alone.
         self.resumed_s = -inf
         self.own_hold = False  # The occupant has a hold that the device does not report.
 
@@ -46,7 +48,7 @@ class Beside:
         device = self._device
         scheduled = None if isnan(device.scheduled) else bool(device.scheduled)
         unseen_hold = scheduled is None and self.holds and not self.own_hold
-        self.writes = 0
+        self.writes = self.readings = 0
         return {
             "heat_c": None if isnan(device.heat_setpoint_c) else device.heat_setpoint_c,
             "preset": device.preset if device.preset >= 0 else None,
@@ -57,7 +59,26 @@ class Beside:
     def may_have_pushed(self, nudge: Nudge) -> bool:
         """Whether the nudge came near enough to the heating setpoint to have moved it."""
         heat_c = nudge.note.heat_c
-        return heat_c is not None and nudge.way < 0 and nudge.target_c - heat_c < WIDEST_GAP_C
+        near = heat_c is not None and nudge.target_c - heat_c < self._clear_c - SAME_C
+        return near and nudge.way < 0
+
+    def wants_reading(self, nudge: Nudge) -> bool:
+        """Whether the heating setpoint may be pushed without our having heard of it."""
+        device = self._device
+        heard = device.heat_setpoint_s > max(nudge.written_s, self.written_s)
+        heard &= not device.profile.wire.repeats_cache
+        return self.may_have_pushed(nudge) and not heard and self.readings < READINGS
+
+    def learn_from(self, nudge: Nudge) -> None:
+        heat_c, read = nudge.note.heat_c, self.readings or not self._device.profile.wire.askable
+        if (
+            heat_c is not None
+            and nudge.way < 0
+            and nudge.landed_s < inf
+            and read
+            and not self.writes
+        ):
+            self._clear_c = min(self._clear_c, nudge.target_c - heat_c)
 
     def see_heat(self, nudge: Nudge) -> None:
         """A heating setpoint that has followed the nudge is ours to put back. Any other is not."""
@@ -68,7 +89,8 @@ class Beside:
         if not 0 < (heat_c - note.heat_c) * nudge.way < furthest_c + 1:
             nudge.revise(heat_c=heat_c)
         elif nudge.way < 0:
-            self._traits.learn(gap_c=round(nudge.target_c - heat_c, 2))
+            shown_c = nudge.shown_c if nudge.is_ours(nudge.shown_c, SAME_C) else nudge.target_c
+            self._traits.learn(gap_c=round(shown_c - heat_c, 2))
 
     def began_hold(self, nudge: Nudge | None, at_s: float, life_s: float) -> bool:
         """Takes in a hold that has just begun. Returns whether a write of ours began it."""

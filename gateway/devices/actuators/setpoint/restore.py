@@ -12,7 +12,7 @@ from gateway.devices.profiles.wire import Question
 
 LONGEST_RETRY_S = 300.0
 MUTE_S = 180.0  # A device that does not answer may still hear, so it is written to after this long.
-UNASKABLE_S = 45.0  # the same for one that cannot be asked, and so may have nothing to say
+UNASKABLE_S = 45.0  # the same for a live one that cannot be asked, and may have nothing to say
 BLIND_RESTORES = 3  # are believed of a live device that reports its setpoint only when it changes
 
 
@@ -38,7 +38,8 @@ class Restore:
 
     def waits(self, nudge: Nudge) -> bool:
         """Whether the guard may keep a restore back for the compressor's minimum time."""
-        return self.forgets or nudge.note.resumes or not nudge.note.vouched
+        note = nudge.note
+        return self.forgets or note.resumes or bool(note.scheduled) or not note.vouched
 
     def questions(self, everything: bool) -> tuple[Question, ...]:
         main: Question = "settings" if everything else "setpoint"
@@ -104,7 +105,9 @@ class Restore:
         on = None
         if not (self.forgets or nudge.shows_original):
             on = (nudge.note.original_c - nudge.shown_c) * situation.direction > 0
-        wish = self._wish(nudge, self.action, device.on_wire(nudge.note.original_c), on)
+        wish = self._wish(
+            nudge, self.action, device.on_wire(nudge.note.original_c), on, nudge.vouched_until_s
+        )
         # Without a forecast to rely on, the guard needs a fresh report of the run state too.
         vouched = now_s < wish.vouched_until_s
         asking = self._ask(nudge, now_s, ("setpoint",) if vouched else ("report",))
@@ -126,12 +129,17 @@ class Restore:
             return NOTHING
         if now_s < quiet_s:
             return NOTHING
-        if nudge.shown_s >= quiet_s and not (askable and nudge.unanswered):
-            if not (askable and nudge.asked_s < quiet_s):
+        if askable:
+            heard = nudge.asked_s >= quiet_s and not nudge.unanswered
+            if heard and not beside.wants_reading(nudge):
                 return None
-        elif not askable and self._device.heard_s >= quiet_s:
+        elif nudge.shown_s >= quiet_s:
+            return None
+        elif self._device.heard_s >= quiet_s:
             return None if nudge.landed_s < inf or now_s > quiet_s + UNASKABLE_S else NOTHING
-        return self._ask(nudge, now_s, self.questions(beside.may_have_pushed(nudge)), last=True)
+        plan = self._ask(nudge, now_s, self.questions(beside.may_have_pushed(nudge)), last=True)
+        beside.readings += bool(plan.questions)
+        return plan
 
     def sent(self, nudge: Nudge, wish: Wish, now_s: float) -> None:
         if wish.action != self.action:
@@ -140,12 +148,10 @@ class Restore:
         nudge.restored_s, nudge.restores = now_s, nudge.restores + 1
         nudge.answers = nudge.unanswered = 0
 
-    def _wish(self, nudge: Nudge, action: Action, value: float, on: bool | None) -> Wish:
+    def _wish(
+        self, nudge: Nudge, action: Action, value: float, on: bool | None, vouched_until_s: float
+    ) -> Wish:
         actuator, written_s = self._actuator, max(nudge.written_s, self._beside.written_s)
-        vouched_until_s = nudge.vouched_until_s
-        if action != self.action:
-            # These change no setpoint that is in force, unless a hold that we cannot see ends.
-            vouched_until_s = -inf if nudge.note.resumes else inf
         return Wish(
             Purpose.RESTORE,
             action,
@@ -204,12 +210,12 @@ class Restore:
             heard_s = max(heard_s, nudge.nudged_s)
         if now_s < heard_s + 1.5 * actuator.echo_s:
             return True
-        wait_s = min(MUTE_S, (note.min_on_s + note.min_off_s) / 2)
-        if not self._device.profile.wire.askable:
+        device, wait_s = self._device, min(MUTE_S, (note.min_on_s + note.min_off_s) / 2)
+        if not device.profile.wire.askable and device.heard_s > nudge.written_s + actuator.echo_s:
             wait_s = UNASKABLE_S
         if situation.closing:
             wait_s = 2 * actuator.echo_s
-        return now_s > max(nudge.shown_s, nudge.written_s) + wait_s
+        return now_s > max(nudge.shown_s, nudge.written_s, device.cut_off_s) + wait_s
 
     def _plan_beside(self, nudge: Nudge, situation: Situation) -> Plan:
         beside, now_s, owed = self._beside, situation.now_s, self._beside.owed(nudge)
@@ -221,8 +227,15 @@ class Restore:
         pause_s = min(self._actuator.echo_s * 1.5 ** max(beside.writes - 3, 0), LONGEST_RETRY_S)
         if now_s < beside.written_s + pause_s:
             return NOTHING
-        wish = self._wish(nudge, action, value, None)
+        # To end a hold brings in whatever the schedule has moved on to, which may be a switch. A
+        # shutdown that cannot wait takes that chance, since the schedule would have done the same.
+        hurried = situation.lockout_s > situation.left_s - 3 * self._actuator.echo_s
+        switches = action != "heat_setpoint" and (nudge.note.scheduled or nudge.note.resumes)
+        waits = switches and not (hurried and nudge.note.scheduled)
+        if waits and situation.lockout_s > 0:
+            return NOTHING
+        wish = self._wish(nudge, action, value, None, -inf if waits else inf)
         unread = beside.writes and nudge.shown_s < beside.written_s + pause_s / 2
         if unread and now_s < beside.written_s + pause_s + UNASKABLE_S:
             return self._ask(nudge, now_s, self.questions(everything=True), last=True)
-        return Plan(wish)
+        return Plan(wish, self._ask(nudge, now_s, ("report",), last=True).questions * bool(waits))

@@ -40,6 +40,7 @@ GRIDS = {
     "0.5 °C": Grid(0.5),
     "1 °F": Grid(5 / 9, ZERO_F),
     "1 °C": Grid(1.0),
+    "2 °F": Grid(10 / 9, ZERO_F),
 }
 
 
