@@ -71,6 +71,4 @@ def test_a_profile_closes_the_loop_in_a_fleet_that_mixes_them_all(mixed, name):
     assert log.out_of_band_c[own].max() < 0.3
     assert "occupant" not in states[own]
     assert not rejected["malformed"]
-    if name.startswith("tasmota") and moved[own].any():
-        pytest.xfail("the gateway leaves PulseTime and PowerOnState set")
     assert not moved[own].any()

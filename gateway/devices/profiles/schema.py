@@ -77,9 +77,8 @@ class Profile(Section):
     @cached_property
     def transport(self) -> str:
         """The name of its transport."""
-        given = [
-            name for name in type(self).model_fields if isinstance(getattr(self, name), WireMap)
-        ]
+        fields = type(self).model_fields
+        given = [name for name in fields if isinstance(getattr(self, name, None), WireMap)]
         if len(given) != 1:
             raise ValueError("give exactly one transport's table, such as [mqtt] or [modbus]")
         return given[0]

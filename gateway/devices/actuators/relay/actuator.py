@@ -64,6 +64,8 @@ class RelayActuator(Actuator):
         self._since_s = self._began_s = self._written_s = self._asked_s = -inf
         self._away_s = self._safe_s = self._now_s = -inf  # the last sight of each state
         self._ours_s = -inf  # the last sight of it away by our doing
+        self._held_s = -inf  # It may have been switched unheard, so it stays away until then.
+        self._in_doubt = False  # It came back unasked, and a hand may have done that.
         self._shown_timer = inf  # unknown
         # A device that could show its timer and does not is renewed only once that has worked.
         self._timer_works = "timer" not in profile.quantities or self._settings is not None
@@ -77,7 +79,8 @@ class RelayActuator(Actuator):
     def reach_c(self) -> tuple[float, float]:
         ready = self.state in (State.SAFE, State.LEAVING) and self._can_time(self._now_s)
         if self.direct:
-            return inf if ready else -inf, inf
+            stops = self._now_s >= self._held_s
+            return inf if ready and not self._in_doubt else -inf, inf if stops else -inf
         return -inf, inf if ready and self._band.may_shed(self._now_s, self.least_s) else -inf
 
     def exclusion(self, now_s: float) -> str | None:
@@ -117,7 +120,7 @@ class RelayActuator(Actuator):
             # A renewal may have left just before the crash, and its note not.
             self.ends_s = [(note.armed_s + self.timer_s, now_s + self.timer_s + self.ttl_s)]
             self.state, self._began_s, self._written_s = State.SETTLING, note.began_s, now_s
-            self._since_s = -inf
+            self._since_s, self._in_doubt = -inf, True
         return False
 
     def hear(self, said: Said, at_s: float, retained: bool) -> bool:
@@ -150,7 +153,8 @@ class RelayActuator(Actuator):
                 Purpose.COMMAND, self._leave, self.timer_s, copies, on, noted=noted
             )
             if self.state is State.SAFE:
-                self.ends_s, self._began_s, self._returning = [], now_s, False
+                self.ends_s, self._began_s = [], now_s
+                self._returning = self._in_doubt = False
                 self._enter(State.LEAVING, now_s)
                 self._save_note(now_s)
 
@@ -211,10 +215,16 @@ class RelayActuator(Actuator):
             self._enter(State.AWAY, at_s)
         elif state is State.SAFE or state is State.LEAVING:
             self._see_foreign(at_s)
-        if self.state is State.AWAY:
-            self._ours_s = at_s
-            self.ends_s = [span for span in self.ends_s if at_s < span[1] + self.echo_s]
-            self._timer_failed |= not (self.ends_s or self._found_away)
+        if self.state is not State.AWAY:
+            return
+        self._ours_s, unheard = at_s, at_s > self._away_s + self.least_s / 2
+        timers, self.ends_s = self.ends_s, [s for s in self.ends_s if at_s < s[1] + self.echo_s]
+        if timers and not self.ends_s and unheard:
+            # Its timer may have ended after all, and someone may have just pressed its button.
+            self._held_s = at_s + self.least_s
+            if self.direct:
+                self._see_foreign(at_s)
+        self._timer_failed |= not (self.ends_s or self._found_away)
 
     def _see_foreign(self, at_s: float) -> None:
         self._pending, known = None, self._safe_s > -inf
@@ -234,11 +244,13 @@ class RelayActuator(Actuator):
         state = self.state
         if state is State.AWAY and (self._returning or at_s > self._since_s + self.echo_s):
             if self._is_timers_end(at_s):
-                self._timer_works = True
+                self._timer_works, self._in_doubt = True, not self._returning
             elif not self._returning:
                 self.changed_by_hand = "relay"
             self._enter(State.SETTLING, at_s)
         elif state is State.FOREIGN or (state is State.SETTLING and at_s >= self._settled_s):
+            if self._in_doubt:
+                self._band.unseen.add(False)
             self._enter(State.SAFE, at_s)
             self.unsaved[RelayNote.kind] = None
 
@@ -256,7 +268,8 @@ class RelayActuator(Actuator):
     def _step_away(self, situation: Situation) -> Plan:
         now_s, away = situation.now_s, self.direct
         self._returning |= not situation.watched or self._timer_failed
-        if self._returning or self._lets_go(situation) or self._is_due_back(situation):
+        back = self._returning or self._lets_go(situation) or self._is_due_back(situation)
+        if back and now_s >= self._held_s:
             if situation.watched:
                 return Plan(switch=situation.running == away)
             wish = Wish(Purpose.RESTORE, self._return, on=not away)

@@ -270,7 +270,8 @@ class SetpointActuator(Actuator):
     def _unseen_restores(self, nudge: Nudge) -> int:
         """No reading can prove the restore of a nudge that the device does not show."""
         hidden = self.traits.hiding_grid(nudge.target_c, nudge.note.original_c)
-        unseen = hidden and nudge.landed_s == inf and not self.device.profile.wire.repeats_cache
+        wire = self.device.profile.wire
+        unseen = hidden and nudge.landed_s == inf and not (wire.repeats_cache and wire.askable)
         return UNSEEN_RESTORES if unseen else 0
 
     def _see_answer(self, nudge: Nudge, at_s: float) -> bool:
@@ -292,7 +293,9 @@ class SetpointActuator(Actuator):
             self._beside.see_heat(nudge)
 
     def _see_during(self, nudge: Nudge, shown_c: float, at_s: float, by_hand: bool) -> None:
-        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:  # Its transport can tell.
+        # Its transport may be able to tell. So can we, once the nudge is too old to land again.
+        by_hand |= self._restore.is_beyond_doubt(nudge, at_s)
+        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:
             self._adopt(nudge, shown_c, at_s)
             return
         if self._restore.undid_unseen_hold(nudge, shown_c, at_s):

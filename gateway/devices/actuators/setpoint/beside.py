@@ -71,13 +71,9 @@ class Beside:
 
     def learn_from(self, nudge: Nudge) -> None:
         heat_c, read = nudge.note.heat_c, self.readings or not self._device.profile.wire.askable
-        if (
-            heat_c is not None
-            and nudge.way < 0
-            and nudge.landed_s < inf
-            and read
-            and not self.writes
-        ):
+        # Only the compressor proves that the thermostat took the nudge, and not just its bridge.
+        taken = max(nudge.landed_s, nudge.switched_s) < inf
+        if heat_c is not None and nudge.way < 0 and taken and read and not self.writes:
             self._clear_c = min(self._clear_c, nudge.target_c - heat_c)
 
     def see_heat(self, nudge: Nudge) -> None:
@@ -91,6 +87,9 @@ class Beside:
         elif nudge.way < 0:
             shown_c = nudge.shown_c if nudge.is_ours(nudge.shown_c, SAME_C) else nudge.target_c
             self._traits.learn(gap_c=round(shown_c - heat_c, 2))
+            # A value that was found nearer than that is stale, and would push the cooling one up.
+            if note.heat_c > (highest_c := note.original_c - shown_c + heat_c) + 0.2:
+                nudge.revise(heat_c=highest_c)
 
     def began_hold(self, nudge: Nudge | None, at_s: float, life_s: float) -> bool:
         """Takes in a hold that has just begun. Returns whether a write of ours began it."""

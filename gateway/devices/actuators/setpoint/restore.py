@@ -50,6 +50,15 @@ class Restore:
         needed = 2 if self._device.profile.wire.repeats_cache else 1
         return nudge.answers >= needed and nudge.restores >= nudge.least_restores
 
+    def is_beyond_doubt(self, nudge: Nudge, at_s: float) -> bool:
+        """Whether it was read back after the life of the nudge, with no old report left."""
+        actuator = self._actuator
+        read = self._device.profile.wire.askable and self.is_back(nudge)
+        late = nudge.shown_s > nudge.nudged_s + actuator.life_s
+        return (
+            read and late and nudge.landed_s < inf and at_s > nudge.restored_s + actuator.life_s / 2
+        )
+
     def is_done(self, nudge: Nudge) -> bool:
         return self.is_back(nudge) and self._beside.owed(nudge) is None
 
