@@ -22,7 +22,8 @@ def nudge(stand, on=True, **given):
     written = len(stand.writes)
     stand.given |= given
     if stand.command(on).questions:
-        stand.say(setpoint_c=stand.actuator.setpoint_c)
+        for _ in range(1 + stand.profile.wire.repeats_cache):
+            stand.say(setpoint_c=stand.actuator.setpoint_c)
         stand.step()
     return stand.values[-1] if len(stand.writes) > written else None
 
@@ -50,6 +51,16 @@ def obeyed(kind=ASKED, found=None, **said):
 def proved(kind=ASKED, found=None, **said):
     """The restore was echoed at 3 s, and read back at 4 s. `said` are the nudge's side effects."""
     stand = obeyed(kind, found, **said)
+    for now_s in (3, 4):
+        stand.leap(now_s).say(setpoint_c=23.0)
+        stand.step()
+    return stand
+
+
+def proved_and_free(kind, found, **said):
+    """The same, for a compressor that may switch again at once, as a resume requires."""
+    stand = obeyed(kind, found, **said)
+    stand.device.switched_s, stand.device.running_s = -inf, 5  # It is heard after the restore.
     for now_s in (3, 4):
         stand.leap(now_s).say(setpoint_c=23.0)
         stand.step()

@@ -156,7 +156,7 @@ def test_a_grid_is_no_explanation_once_the_thermostat_has_held_a_value_off_it():
     nudge(stand)
     stand.say(setpoint_c=22.0)
     assert stand.actuator.setpoint_c == 22
-    assert sorted(traits(stand).finer_than) == ["0.5 °F", "1 °C", "1 °F"]
+    assert sorted(traits(stand).finer_than) == ["0.5 °F", "1 °C", "1 °F", "2 °F"]
 
 
 @pytest.mark.parametrize(("shown_c", "ours"), [(22.4, True), (22.3, False), (23.5, False)])

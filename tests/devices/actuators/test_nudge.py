@@ -155,7 +155,7 @@ def test_a_cache_has_answered_once_it_has_spoken_for_each_value():
     for _ in range(4):
         stand.say(setpoint_c=23.0)
         urgent.append(stand.urgent)
-    assert urgent == [False, False, True, False]
+    assert urgent == [False, False, False, True]
 
 
 @pytest.mark.parametrize(("age_s", "written"), [(7, [22.5]), (8, [])])

@@ -116,7 +116,7 @@ def test_at_shutdown_restores_do_not_slow_down():
     [
         (ASKED, {}, {}, 183),
         (ASKED, {"min_on_s": 60, "min_off_s": 100}, {}, 83),
-        (PUSHED, {}, {}, 48),
+        (PUSHED, {}, {}, 183),
         (ASKED, {}, {"closing": True}, 17),
     ],
 )
@@ -199,7 +199,7 @@ def test_a_shutdown_waits_only_for_the_side_effects_of_a_nudge_that_has_landed(f
     stand.leap(3).say(setpoint_c=23.0)
     stand.step()
     assert answer(stand, ends_s - 1, setpoint_c=23.0).actuator.busy
-    assert not answer(stand, ends_s, setpoint_c=23.0).actuator.busy
+    assert not answer(stand, ends_s, setpoint_c=23.0, **found).actuator.busy
 
 
 @pytest.mark.parametrize("said", [{"setpoint_c": 22.5}, {"running": 1.0}])
@@ -238,7 +238,7 @@ def test_a_device_that_cannot_be_asked_is_watched_until_it_has_spoken(speaks_s, 
     assert stand.until(lambda: not stand.actuator.busy) == ends_s
 
 
-@pytest.mark.parametrize(("alive", "restores"), [(True, 3), (False, 8)])
+@pytest.mark.parametrize(("alive", "restores"), [(True, 3), (False, 2)])
 def test_a_live_device_that_reports_only_changes_is_believed_after_three_restores(alive, restores):
     """Its nudge was lost, so the restore changes nothing and it has nothing to report."""
     stand = idle(PUSHED)

@@ -6,7 +6,7 @@ import pytest
 
 from gateway.devices.notes import TraitsNote
 from tests.devices.actuators.homes import Thermostat
-from tests.devices.actuators.stand import ASKED, UNIX, Stand, profile
+from tests.devices.actuators.stand import ASKED, MIN_ON_S, UNIX, Stand, profile
 from tests.devices.actuators.steps import (
     HOLDS,
     RESUMES,
@@ -15,6 +15,7 @@ from tests.devices.actuators.steps import (
     nudge,
     nudged,
     proved,
+    proved_and_free,
     traits,
 )
 
@@ -86,8 +87,9 @@ def test_the_heating_setpoint_is_not_put_back_against_the_occupants_new_setpoint
 
 
 def test_a_schedule_that_a_nudge_put_on_hold_is_resumed():
-    stand, home = switched(RESUMES, schedule_c=23.0)
+    stand, home = switched(RESUMES, 300, schedule_c=23.0)
     assert stand.writes[2][1:] == ("resume", 0)
+    assert stand.times[2] > MIN_ON_S  # The schedule may have moved on, and then this is a switch.
     assert (len(stand.writes), home.held, stand.by_hand) == (3, False, [])
     assert (traits(stand).holds, stand.actuator.busy, stand.exclusion) == (True, False, None)
     assert stand.questions[:2] == [(0, "settings"), (0, "schedule")]
@@ -127,7 +129,7 @@ def test_a_hold_that_comes_together_with_a_change_by_hand_is_the_occupants(after
 
 @pytest.mark.parametrize(("at_s", "by_hand"), [(41, []), (42, ["hold"])])
 def test_a_hold_after_the_resume_is_ours_only_while_a_write_of_ours_can_land(at_s, by_hand):
-    stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0)
+    stand = proved_and_free(RESUMES, {"scheduled": 1.0}, scheduled=0.0)
     stand.say(scheduled=1.0)
     stand.leap(at_s).say(scheduled=0.0)
     assert (stand.by_hand, stand.unfinished is None) == (by_hand, bool(by_hand))
@@ -154,7 +156,7 @@ def test_a_scheduled_change_is_adopted_and_is_no_reason_to_sit_out(kind, schedul
     [(43, {}, []), (44, {}, ["setpoint"]), (43, {"scheduled": 0.0}, ["setpoint"])],
 )
 def test_a_setpoint_that_the_resumed_schedule_brings_is_the_schedules(at_s, said, by_hand):
-    stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0)
+    stand = proved_and_free(RESUMES, {"scheduled": 1.0}, scheduled=0.0)
     stand.actuator.inherit(TraitsNote(address="here", delay_s=2), stand.situation)
     stand.leap(at_s).say(**{"setpoint_c": 25.0, "scheduled": 1.0} | said)
     assert (stand.by_hand, stand.actuator.setpoint_c) == (by_hand, 25)
@@ -206,7 +208,7 @@ def test_a_hold_that_the_roster_allows_is_left():
     ],
 )
 def test_a_preset_is_put_back_and_resumes_a_schedule_where_nothing_else_can(kind, found, write):
-    stand = proved(kind, found, preset=1.0, scheduled=0.0)
+    stand = proved_and_free(kind, found, preset=1.0, scheduled=0.0)
     assert stand.writes[2:] == [(4, *write)]
     assert stand.unfinished == "a setting that its nudge changed is not yet back"
     stand.say(**found)

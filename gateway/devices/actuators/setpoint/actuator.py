@@ -294,11 +294,12 @@ class SetpointActuator(Actuator):
 
     def _see_during(self, nudge: Nudge, shown_c: float, at_s: float, by_hand: bool) -> None:
         # Its transport may be able to tell. So can we, once the nudge is too old to land again.
-        by_hand |= self._restore.is_beyond_doubt(nudge, at_s)
+        by_hand |= nudge.is_ours(shown_c, SAME_C) and self._restore.is_beyond_doubt(nudge, at_s)
         if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:
             self._adopt(nudge, shown_c, at_s)
             return
-        if self._restore.undid_unseen_hold(nudge, shown_c, at_s):
+        pushed = self._beside.pushed_back(nudge, shown_c, at_s, self.life_s)
+        if pushed or self._restore.undid_unseen_hold(nudge, shown_c, at_s):
             nudge.claim(shown_c)
         owner = owner_of(shown_c, nudge, self.traits, at_s, self._unix, self.echo_s)
         if owner is Owner.OTHER:

@@ -87,9 +87,19 @@ class Beside:
         elif nudge.way < 0:
             shown_c = nudge.shown_c if nudge.is_ours(nudge.shown_c, SAME_C) else nudge.target_c
             self._traits.learn(gap_c=round(shown_c - heat_c, 2))
-            # A value that was found nearer than that is stale, and would push the cooling one up.
-            if note.heat_c > (highest_c := note.original_c - shown_c + heat_c) + 0.2:
-                nudge.revise(heat_c=highest_c)
+
+    def pushed_back(self, nudge: Nudge, shown_c: float, at_s: float, life_s: float) -> bool:
+        """Whether putting the heating setpoint back has pushed the other one up.
+
+        Then the value that was found was stale, and restoring the other one sets it right.
+        """
+        heat_c, gap_c = nudge.note.heat_c, self._traits.note.gap_c
+        if heat_c is None or gap_c is None or at_s > self.written_s + life_s:
+            return False
+        raised = shown_c > nudge.note.original_c + SAME_C
+        if pushed := raised and abs(shown_c - heat_c - gap_c) < 0.2:
+            nudge.revise(heat_c=None)
+        return pushed
 
     def began_hold(self, nudge: Nudge | None, at_s: float, life_s: float) -> bool:
         """Takes in a hold that has just begun. Returns whether a write of ours began it."""

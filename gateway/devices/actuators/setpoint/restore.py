@@ -52,12 +52,11 @@ class Restore:
 
     def is_beyond_doubt(self, nudge: Nudge, at_s: float) -> bool:
         """Whether it was read back after the life of the nudge, with no old report left."""
-        actuator = self._actuator
+        life_s = self._actuator.life_s
         read = self._device.profile.wire.askable and self.is_back(nudge)
-        late = nudge.shown_s > nudge.nudged_s + actuator.life_s
-        return (
-            read and late and nudge.landed_s < inf and at_s > nudge.restored_s + actuator.life_s / 2
-        )
+        late = nudge.landed_s < inf and nudge.shown_s > nudge.nudged_s + life_s
+        quiet_s = max(nudge.restored_s + life_s / 2, self._beside.written_s + life_s)
+        return read and late and at_s > quiet_s
 
     def is_done(self, nudge: Nudge) -> bool:
         return self.is_back(nudge) and self._beside.owed(nudge) is None

@@ -1,0 +1,97 @@
+"""Failures that the seeded campaign has found, each cut down to one actuator."""
+
+from math import inf
+
+import pytest
+
+from gateway.devices.notes import RelayNote
+from tests.devices.actuators.stand import CACHED, DIRECT, MIN_OFF_S, MIN_ON_S, SERIES, profile
+from tests.devices.actuators.steps import RESUMES, answer, idle, nudge, nudged, obeyed, proved
+from tests.devices.actuators.test_relay_states import away, can_leave, safe, show, stays
+
+
+def test_a_routine_report_of_a_cache_does_not_pass_for_the_reading_before_a_nudge():
+    stand = idle(CACHED)
+    stand.command(True)
+    stand.say(setpoint_c=23.0)
+    stand.step()
+    assert stand.writes == []
+
+
+def test_a_nudge_that_a_cache_which_cannot_be_asked_may_hide_is_put_back_unseen():
+    stand = idle(profile("setpoint", "setpoint cache"))
+    assert nudge(stand) == 22.5
+    stand.leap(2).say(setpoint_c=23.0, running=1.0)
+    while stand.now_s < 100:
+        stand.run(5).say(setpoint_c=23.0)
+    assert stand.values == [22.5, 23.0, 23.0, 23.0]
+
+
+def test_an_echo_alone_does_not_teach_that_a_nudge_leaves_the_heating_setpoint_alone():
+    stand = nudged(RESUMES, heat_setpoint_c=20.0).leap(2)
+    stand.say(setpoint_c=22.5)
+    stand.wanted = None
+    answer(stand, 200, setpoint_c=23.0, heat_setpoint_c=20.0)
+    assert not stand.actuator.busy
+    stand.say(running=0.0)
+    nudge(stand)
+    stand.questions.clear()
+    stand.leap(202).say(setpoint_c=22.5, running=1.0)
+    assert {asked for _, asked in answer(stand, 220, setpoint_c=23.0).questions} == {"settings"}
+
+
+def test_a_stale_heating_setpoint_that_pushes_the_cooling_one_up_is_undone():
+    stand = proved(RESUMES, {"heat_setpoint_c": 20.5}, heat_setpoint_c=19.5)
+    assert stand.writes[2][1:] == ("heat_setpoint", 20.5)
+    stand.leap(6).say(setpoint_c=23.5, heat_setpoint_c=20.5)
+    stand.to(12)
+    assert (stand.writes[3][1:], stand.by_hand) == (("setpoint", 23.0), [])
+
+
+@pytest.mark.parametrize(("read_s", "setpoint_c"), [(39, 23.0), (41, 22.5)])
+def test_an_occupant_may_choose_the_value_of_a_nudge_that_can_land_no_more(read_s, setpoint_c):
+    stand = proved()
+    stand.leap(read_s).say(setpoint_c=23.0)
+    stand.say(setpoint_c=22.5)
+    assert stand.actuator.setpoint_c == setpoint_c
+
+
+def test_a_restore_is_not_written_blind_just_after_the_link_has_come_back():
+    stand = obeyed().leap(200)
+    stand.device.cut_off_s = 199
+    assert stand.to(379).values == [22.5, 23.0]
+    assert stand.to(380).values == [22.5, 23.0, 23.0]
+
+
+def test_a_thermostat_in_steps_of_two_degrees_fahrenheit_has_rounded_our_nudge():
+    stand = idle(setpoint_c=(74 - 32) / 1.8)
+    assert nudge(stand, edge_c=0.6) == 22.5
+    stand.leap(2).say(setpoint_c=(72 - 32) / 1.8)
+    assert (stand.by_hand, stand.actuator.setpoint_c) == ([], (74 - 32) / 1.8)
+
+
+@pytest.mark.parametrize("kind", [SERIES, DIRECT])
+def test_a_relay_that_came_back_unasked_is_not_dispatched_again_at_once(kind):
+    """A press of its button looks the same as the end of its timer."""
+    stand = stays(show(away(kind).leap(361), away=False), 700, away=False)
+    assert (stand.by_hand, can_leave(stand)) == ([], False)
+
+
+@pytest.mark.parametrize("kind", [SERIES, DIRECT])
+def test_nor_is_one_that_came_back_while_the_gateway_was_down(kind):
+    stand = safe(kind)
+    note = RelayNote(address="here", profile="sketch", began_s=0, armed_s=0, sent_s=0, min_s=300)
+    stand.actuator.inherit(note, stand.situation)
+    assert not can_leave(stays(stand, 100, away=False))
+
+
+@pytest.mark.parametrize(("kind", "least_s"), [(SERIES, MIN_OFF_S), (DIRECT, MIN_ON_S)])
+def test_a_relay_seen_away_after_an_unheard_end_of_its_timer_may_just_have_switched(kind, least_s):
+    stand = away(kind).leap(900)
+    stand.given = {"edge_c": -inf}
+    stays(stand, 901).device.switched_s = -inf  # The guard knows of no switch.
+    stays(stand, 900 + least_s)
+    back = "open" if kind is DIRECT else "close"
+    assert back not in stand.actions
+    assert stays(stand, 905 + least_s).actions[-1] == back
+    assert (stand.problem is None) == (kind is DIRECT)
