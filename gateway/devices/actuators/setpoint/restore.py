@@ -209,7 +209,8 @@ class Restore:
         """Whether a change by hand would have been heard. If not, the restore might bury one."""
         actuator, note, now_s = self._actuator, nudge.note, situation.now_s
         # A cache goes on repeating the nudge, so only a read shows what has been set since.
-        cached = self._device.profile.wire.repeats_cache and not nudge.restores
+        wire = self._device.profile.wire
+        cached = wire.repeats_cache and wire.askable and not nudge.restores
         unread = cached and now_s > nudge.read_s + 1.5 * actuator.echo_s
         if unread and nudge.unanswered <= (1 if situation.closing else 3):
             return False
@@ -219,7 +220,7 @@ class Restore:
         if now_s < heard_s + 1.5 * actuator.echo_s:
             return True
         device, wait_s = self._device, min(MUTE_S, (note.min_on_s + note.min_off_s) / 2)
-        if not device.profile.wire.askable and device.heard_s > nudge.written_s + actuator.echo_s:
+        if not wire.askable and device.heard_s > nudge.written_s + actuator.echo_s:
             wait_s = UNASKABLE_S
         if situation.closing:
             wait_s = 2 * actuator.echo_s
