@@ -104,6 +104,15 @@ def test_history_is_gathered_until_a_note_or_the_end_hurries_it(disk, monkeypatc
     assert (written.get_nowait(), writer.dropped) == ("history", 0)
 
 
+def test_history_that_nobody_hurries_is_written_all_the_same(disk, monkeypatch):
+    monkeypatch.setattr(module, "GATHER_S", 0.001)
+    writer, written = Writer(disk, row("mended")), threading.Event()
+    writer.start()
+    writer.submit(lambda _: written.set())
+    assert written.wait(5)
+    writer.close()
+
+
 def test_without_a_thread_only_what_is_drained_is_written(disk):
     writer = Writer(disk, row("mended"))
     writer.submit(row(1), lambda _: writer.submit(row(2)))

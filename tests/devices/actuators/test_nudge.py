@@ -274,3 +274,16 @@ def test_a_delay_that_has_fallen_far_is_saved_again():
         stand.leap(stand.now_s + 400).say(setpoint_c=23.0, running=0.0)
         stand.step()
     assert [note and note.delay_s for note in saved] == [None, None, None, 10.9]
+
+
+@pytest.mark.parametrize(("on", "written"), [(True, 22.4), (False, 23.6)])
+def test_a_nudge_on_a_fine_grid_avoids_the_round_values_that_a_hand_would_choose(on, written):
+    kind = profile("setpoint", "setpoint", grid=(("step_c", 0.1),))
+    assert nudge(idle(kind, running=float(not on)), on) == written
+
+
+@pytest.mark.parametrize(
+    ("kind", "questions"), [(ASKED, ("settings",)), (CACHED, ("settings", "setpoint"))]
+)
+def test_a_cache_is_asked_twice_before_a_nudge(kind, questions):
+    assert idle(kind).command(True).questions == questions

@@ -7,7 +7,8 @@ import pytest
 from gateway.devices.actuators.interface import Situation
 from gateway.devices.actuators.relay.band import BandWatch
 from tests.devices.actuators.homes import Relay
-from tests.devices.actuators.stand import SERIES, Stand
+from tests.devices.actuators.stand import DIRECT, SERIES, Stand
+from tests.devices.actuators.test_relay_states import can_leave, safe
 
 
 def see(watch, running, temp_c=23.0, free=True, edge_c=0.5, **given):
@@ -72,3 +73,17 @@ def test_an_occupant_who_turns_the_thermostat_down_behind_a_relay_gets_their_coo
     assert home.running
     assert home.switches[-1][0] < 1510
     assert not home.short_cycles()
+
+
+@pytest.mark.parametrize(("kind", "offered"), [(SERIES, False), (DIRECT, True)])
+def test_a_series_relay_offers_no_shed_between_a_passed_edge_and_the_sight_of_both(kind, offered):
+    stand = safe(kind)
+    stand.say(running=1.0)
+    for temp_c in 23.0, 22.0:
+        stand.given = {"temp_c": temp_c}
+        stand.step()
+    assert can_leave(stand) == offered
+    for running in 0.0, 1.0:
+        stand.say(running=running)
+        stand.step()
+    assert can_leave(stand)

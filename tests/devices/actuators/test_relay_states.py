@@ -391,3 +391,52 @@ def test_a_relay_goes_back_by_itself_if_the_gateway_dies(kind):
     stand.command()
     stand.run(5).crash(360)
     assert [(at_s, cause) for at_s, _, cause in home.switches] == [(2, "write"), (362, "timer")]
+
+
+def test_a_relay_that_we_send_back_before_its_timer_ends_may_leave_again():
+    stand = stays(away(DIRECT), 190)
+    stand.actuator.command(False, 1, stand.situation)  # It has opened before the write has left.
+    assert (can_leave(stays(stand, 300, away=False)), stand.by_hand) == (True, [])
+
+
+def test_a_relay_that_we_send_back_as_its_timer_ends_may_leave_again():
+    stand = stays(away(SHOWS_TIMER), 358)
+    stand.command()
+    assert can_leave(stays(stand, 400, away=False))
+
+
+def test_a_relay_that_was_in_doubt_is_trusted_again_once_its_thermostat_has_stopped_it():
+    stand = stays(show(away().leap(361), away=False), 700, away=False)
+    for running in 0.0, 1.0:
+        stand.say(running=running)
+        stand.step()
+    assert can_leave(stand)
+
+
+def test_a_direct_relay_that_was_in_doubt_is_trusted_again_after_a_run_for_comfort():
+    stand = stays(show(away(DIRECT).leap(361), away=False), 700, away=False)
+    stand.command()
+    stays(stand, 900).command()
+    assert can_leave(stays(stand, 1000, away=False))
+
+
+@pytest.mark.parametrize(("seen_s", "closes_s"), [(257, 407), (256, 707)])
+def test_a_relay_that_outstays_its_timer_after_a_long_silence_rests_a_minimum_time_first(
+    seen_s, closes_s
+):
+    stand = show(away(SHOWS_TIMER).leap(seen_s), away=True)
+    stays(stand.leap(406), closes_s)
+    assert stand.writes[1:] == [(closes_s, "close", 0)]
+
+
+def test_a_direct_relay_that_outstays_its_timer_unheard_is_taken_as_closed_by_hand():
+    stand = show(away(DIRECT).leap(500), away=True)
+    assert (stand.by_hand, stays(stand, 679).actuator.reach_c[1]) == (["relay"], -inf)
+    assert stays(stand, 680).actuator.reach_c[1] == inf
+
+
+def test_a_stale_report_is_no_hand_after_a_relay_was_found_away():
+    found, restarted = stays(Stand(DIRECT), 1), stays(away(), 10)
+    restarted.crash()
+    for stand in found, stays(restarted, 50):
+        assert show(stand.run(1), away=False).by_hand == []

@@ -6,7 +6,15 @@ import pytest
 
 from gateway.devices.notes import TimerNote
 from tests.devices.actuators.homes import Relay
-from tests.devices.actuators.stand import LOST, PROMPT, PULSED_DIRECT, PULSED_SERIES, Stand, profile
+from tests.devices.actuators.stand import (
+    LOST,
+    PROMPT,
+    PULSED_DIRECT,
+    PULSED_SERIES,
+    SERIES,
+    Stand,
+    profile,
+)
 
 UNCONFIRMED = "its relay does not confirm its timer, so it is not switched"
 
@@ -225,3 +233,37 @@ def test_a_direct_relay_that_is_found_closed_gets_its_timer_from_the_setting_and
     stand, home = installed(PULSED_DIRECT, running=True, temp_c=23.5)
     assert stand.run(300).writes == [(2, "timer", 460), (223, "close", 360)]
     assert (stand.notes["relay"].armed_s, home.closed, stand.problem) == (2, True, None)
+
+
+def test_a_direct_relay_that_is_found_closed_keeps_in_mind_a_timer_that_was_already_set():
+    stand, home = installed(PULSED_DIRECT, running=True, temp_c=23.5, timer=460.0, timer_mode=5.0)
+    assert (stand.run(100).actions, home.closed) == (["timer_mode"], True)
+
+
+@pytest.mark.parametrize(
+    ("step", "lockout_s", "kept"), [(0, 100, False), (1, 0.5, True), (9, 100, True), (9, 0, False)]
+)
+def test_a_shutdown_is_kept_waiting_by_a_relay_that_must_close_before_its_timer_is_put_back(
+    step, lockout_s, kept
+):
+    for stand in ready()[0], Stand(SERIES, Relay()).run(1):
+        if step:
+            stand.command()
+            stand.run(step - 1)
+        now = stand.situation._replace(lockout_s=lockout_s)
+        assert stand.actuator.kept_back(now) == (kept and stand.profile is PULSED_SERIES)
+
+
+def test_a_restart_takes_over_both_an_open_relay_and_its_timer():
+    stand, home = ready()
+    stand.command()
+    stand.run(5).crash(10)
+    stand.given = {"hands_off": True}
+    stand.run(400)
+    assert (home.closed, home.timer, home.timer_mode, stand.notes) == (True, 0, 3, {})
+
+
+def test_a_board_with_two_relays_is_not_refused_before_its_power_on_state_is_known():
+    stand = Stand(PULSED_SERIES)
+    stand.say(relay=1.0, other_relay=1.0)
+    assert stand.exclusion is None

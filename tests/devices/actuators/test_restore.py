@@ -373,3 +373,39 @@ def test_a_nudge_that_was_lost_teaches_nothing_of_the_display():
     stand = answer(proved(), 60, setpoint_c=23.0)
     assert (stand.actuator.busy, traits(stand).step) == (False, None)
     assert stand.device.patient_until_s == -inf
+
+
+@pytest.mark.parametrize(("unproved_s", "shown_s"), [(40, 191), (42, 192), (600, 641)])
+def test_a_restore_that_a_polled_cloud_has_yet_to_show_is_given_longer(unproved_s, shown_s):
+    stand = obeyed(PUSHED).leap(unproved_s)
+    stand.say(setpoint_c=22.5, unproved=1.0)
+    stand.say(setpoint_c=22.5)
+    assert (stand.leap(shown_s - 1).problem, stand.leap(shown_s).problem) == (None, NOT_BACK)
+
+
+@pytest.mark.parametrize(("closing", "times"), [(False, [2, 9, 189]), (True, [2, 9, 16])])
+def test_a_cloud_that_shows_an_old_value_is_not_written_to_again_and_again(closing, times):
+    stand = obeyed(PUSHED)
+    stand.given = {"closing": closing}
+    while stand.now_s < times[-1]:
+        stand.say(setpoint_c=22.5, unproved=1.0)
+        stand.run(1)
+    assert stand.times[1:] == times
+
+
+@pytest.mark.parametrize(("spoke_s", "again_s"), [(9, 183), (10, 48)])
+def test_a_live_device_that_cannot_be_asked_is_written_again_sooner(spoke_s, again_s):
+    stand = obeyed(PUSHED).to(spoke_s)
+    stand.say(temp_c=23.0)
+    assert stand.until(lambda: len(stand.writes) == 3) == again_s
+
+
+@pytest.mark.parametrize(("after_s", "writes"), [(10, 2), (11, 1)])
+def test_a_cache_is_restored_only_soon_after_it_has_been_read(after_s, writes):
+    stand = nudged(CACHED).leap(2)
+    stand.say(setpoint_c=22.5, running=1.0)
+    assert stand.step().questions == ("setpoint",)
+    stand.say(setpoint_c=22.5)
+    stand.leap(2 + after_s).say(setpoint_c=22.5, temp_c=23.0)
+    stand.step()
+    assert len(stand.writes) == writes

@@ -6,7 +6,7 @@ import pytest
 
 from gateway.devices.notes import TraitsNote
 from tests.devices.actuators.homes import Thermostat
-from tests.devices.actuators.stand import ASKED, MIN_ON_S, UNIX, Stand, profile
+from tests.devices.actuators.stand import ASKED, CACHED, MIN_ON_S, UNIX, Stand, profile
 from tests.devices.actuators.steps import (
     HOLDS,
     RESUMES,
@@ -14,6 +14,7 @@ from tests.devices.actuators.steps import (
     idle,
     nudge,
     nudged,
+    obeyed,
     proved,
     proved_and_free,
     traits,
@@ -275,3 +276,67 @@ def test_a_resume_that_leaves_the_setpoint_as_it_is_has_undone_no_hold():
     answer(stand, 260, setpoint_c=23.0)
     nudge(stand, False)
     assert stand.notes["setpoint"].resumes
+
+
+def test_a_nudge_that_was_seen_to_leave_the_heating_setpoint_alone_spares_later_readings():
+    stand, home = switched(RESUMES, 400, heat_c=20.0)
+    for temp_c, read in (23.2, {"setpoint"}), (23.0, {"settings"}):  # The second goes further.
+        home.temp_c, home.calling, home.running = temp_c, False, False
+        stand.say(running=0.0)
+        stand.command(True)
+        stand.questions.clear()
+        assert {question for _, question in stand.run(100).questions} == read
+
+
+@pytest.mark.parametrize(
+    ("kind", "said", "readings"),
+    [(ASKED, {"heat_setpoint_c": 20.0}, 1), (ASKED, {}, 4), (CACHED, {"heat_setpoint_c": 20.0}, 4)],
+)
+def test_a_heating_setpoint_that_may_be_pushed_is_asked_for_until_it_is_heard(kind, said, readings):
+    stand = answer(obeyed(kind, {"heat_setpoint_c": 20.0}), 100, setpoint_c=23.0, **said)
+    assert (stand.actuator.busy, sum(at_s >= 42 for at_s in stand.asked)) == (False, readings)
+
+
+def test_the_gap_is_learned_from_the_nudge_as_the_thermostat_rounded_it():
+    stand = nudged(RESUMES, heat_setpoint_c=20.0).leap(2)
+    stand.say(setpoint_c=22.0)
+    stand.say(heat_setpoint_c=19.246)
+    assert traits(stand).gap_c == 2.75
+
+
+@pytest.mark.parametrize(
+    ("at_s", "shown_c", "ours"),
+    [(44, 23.5, True), (45, 23.5, False), (6, 23.8, False), (6, 23.25, False), (6, 23.0, True)],
+)
+def test_only_a_setpoint_at_the_gap_above_our_write_of_the_other_was_pushed_by_it(
+    at_s, shown_c, ours
+):
+    stand = proved(RESUMES, {"heat_setpoint_c": 20.5}, heat_setpoint_c=19.5)
+    stand.leap(at_s).say(setpoint_c=shown_c, heat_setpoint_c=20.5)
+    assert stand.by_hand == ["setpoint"] * (not ours)
+    assert stand.notes["setpoint"].heat_c == (None if ours and shown_c > 23 else 20.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "found", "left_s", "resumed"),
+    [
+        (RESUMES, {"scheduled": 1.0}, 203, True),
+        (RESUMES, {"scheduled": 1.0}, 204, False),
+        (HOLDS, {}, 10, False),
+    ],
+)
+def test_a_shutdown_that_cannot_wait_for_the_compressor_resumes_a_schedule_that_it_can_see(
+    kind, found, left_s, resumed
+):
+    stand = proved(kind, found, **dict.fromkeys(found, 0.0))
+    stand.questions.clear()
+    stand.given = {"closing": True, "left_s": left_s}
+    assert stand.step().questions == ()
+    assert stand.actions[2:] == ["resume"] * resumed
+
+
+def test_a_resume_that_may_be_a_switch_waits_for_a_fresh_report_of_the_compressor():
+    stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0).leap(250)
+    assert (stand.problem, stand.step().questions, stand.actions[2:]) == (None, ("report",), [])
+    stand.say(running=1.0)
+    assert stand.run(1).actions[2:] == ["resume"]

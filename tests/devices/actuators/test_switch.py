@@ -23,6 +23,13 @@ def test_a_command_is_one_write_that_leaves_nothing_to_undo(on, action):
     )
 
 
+def test_a_command_does_not_leave_once_the_compressor_has_switched_by_itself():
+    stand = Stand(SWITCH)
+    stand.say(running=1.0)
+    stand.command(True)
+    assert stand.writes == []
+
+
 def test_a_new_setpoint_is_the_occupants_but_the_first_is_not():
     stand = Stand(SWITCH)
     for setpoint_c in 23.0, 23.02, 24.0:
