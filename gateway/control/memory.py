@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gateway.control.cycle import Controller
 from gateway.control.estimate.estimator import Estimator
 from gateway.control.estimate.runs import NEVER_S
-from gateway.control.estimate.thermal import COOL
+from gateway.control.estimate.thermal import COOL, DRIFT, STATES
 from gateway.model.arrays import Floats, Ints
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -42,16 +42,22 @@ def learned(estimator: Estimator) -> Arrays:
         "started": thermal.started,
         "time_s": thermal.time_s,
         "lagged": thermal.lagged,
+        "late": thermal.late,
+        "share": thermal.share,
         "mass_c": thermal.mass_c,
+        "unsettled": thermal.unsettled,
         "noise_c2": thermal.noise_c2,
         "pooled": thermal.pooled,
         "setpoint_c": thermal.setpoint_c,
         "setpoint_known": thermal.setpoint_known,
         "step_c": rooms.sensors.step_c,
-        "caution_c": rooms.caution_c,
+        "caution_c": rooms.margin.caution_c,
+        "roughness": rooms.margin.roughness,
+        "timers_shown": rooms.margin.timers,
         "cooling": rooms.cooling,
         "kw": estimator.draws.kw,
         "kw_read": estimator.draws.read,
+        "kw_steady": estimator.draws.steady,
         "timer_s": in_flight.timer_s,
         "misses": in_flight.misses,
         "deaf_until_s": in_flight.deaf_until_s,
@@ -73,7 +79,9 @@ def passing(estimator: Estimator) -> list[NDArray[Any]]:
         *(in_flight.misses, in_flight.deaf_until_s, in_flight.timer_s),
         *(sensors.last_c, sensors.last_s, sensors.step_c, sensors.resolution_c),
         *(sensors.probation, sensors.moved_s, sensors.ghost_c, sensors.ghost_rates, sensors.frozen),
-        *(machines.best_c, machines.worst_c, machines.astray),
+        *(machines.best_c, machines.worst_c, machines.astray, machines.belied),
+        *(rooms.spare_c, rooms.spare_c_per_s, rooms.began_at_edge),
+        *(rooms.margin.due_s, rooms.margin.promised_c, rooms.margin.promised_sd_c),
         *rooms.outlook,
     ]
 
@@ -92,6 +100,8 @@ def restore_units(controller: Controller, unit: Ints, saved: Arrays) -> None:
     estimator, kept = controller.estimator, unit >= 0
     if "roster" in saved:
         kept &= (saved["roster"] == _roster(controller, unit)).all(axis=1)
+    if "state" in saved and saved["state"].shape[1] < STATES:
+        saved = _with_later_states(estimator, unit, saved)
     for name, column in {**timing(estimator), **learned(estimator)}.items():
         if name in saved and saved[name].shape[1:] == column.shape[1:]:
             column[unit[kept]] = saved[name][kept]
@@ -104,6 +114,12 @@ def copy_shared(controller: Controller) -> Arrays:
     return {
         "prior_mean": prior.mean.copy(),
         "prior_spread": prior.spread.copy(),
+        "prior_correlation": prior.correlation.copy(),
+        "light": np.array(prior.light),
+        "scatter": np.array(prior.scatter),
+        "rest_misses": estimator.rooms.margin.misses[0].copy(),
+        "run_misses": estimator.rooms.margin.misses[1].copy(),
+        "power_per_outdoor_c": np.array(estimator.draws.per_outdoor_c),
         "unrest": np.array(prior.unrest),
         "delay_s": np.array(delivery.delay_s),
         "deadline_s": np.array(delivery.deadline_s),
@@ -120,8 +136,12 @@ def restore_shared(controller: Controller, saved: Arrays) -> None:
     """Whatever was not saved stays as it is."""
     estimator, saved = controller.estimator, {**copy_shared(controller), **saved}
     prior, delivery = estimator.rooms.thermal.prior, estimator.in_flight.delivery
-    prior.mean, prior.spread = saved["prior_mean"].copy(), saved["prior_spread"].copy()
-    prior.unrest = float(saved["unrest"])
+    known = len(saved["prior_mean"])  # the first release had fewer parameters
+    prior.mean[:known], prior.spread[:known] = saved["prior_mean"], saved["prior_spread"]
+    prior.correlation, prior.light = saved["prior_correlation"].copy(), bool(saved["light"])
+    prior.unrest, prior.scatter = float(saved["unrest"]), float(saved["scatter"])
+    estimator.rooms.margin.misses = [saved["rest_misses"].copy(), saved["run_misses"].copy()]
+    estimator.draws.per_outdoor_c = float(saved["power_per_outdoor_c"])
     delivery.delay_s, delivery.deadline_s = float(saved["delay_s"]), float(saved["deadline_s"])
     delivery.measured = bool(saved["delay_measured"])
     delivery.loss, delivery.outcomes = float(saved["loss"]), float(saved["outcomes"])
@@ -159,6 +179,19 @@ def carry_over(old: Controller, new: Controller, unit: Ints) -> None:
     now.delivery = was.delivery
     now.sent, now.confirmed, now.given_up = was.sent, was.confirmed, was.given_up
     new.target, new.suspended, new.began_s = old.target, old.suspended, old.began_s
+
+
+def _with_later_states(estimator: Estimator, unit: Ints, saved: Arrays) -> Arrays:
+    """The first release's filters, with the states that came later as yet unlearned."""
+    thermal, (count, known) = estimator.rooms.thermal, saved["state"].shape
+    state, pooled = thermal.state[unit], thermal.pooled[unit]
+    state[:, :known], pooled[:, : known - DRIFT] = saved["state"], saved["pooled"]
+    covariance, later = np.zeros((count, STATES, STATES)), np.arange(known, STATES)
+    covariance[:, :known, :known] = saved["covariance"]
+    covariance[:, later, later] = thermal.scale[unit, known - DRIFT :] ** 2
+    lagged = saved["lagged"][:, 1]
+    filters = {"state": state, "covariance": covariance, "pooled": pooled}
+    return {**saved, **filters, "late": lagged, "share": lagged, "kw_steady": saved["kw_read"]}
 
 
 def _roster(controller: Controller, rows: slice | Ints) -> Floats:

@@ -33,9 +33,9 @@ class Snapshot:
         self.began_s = began_s
         self.sign = heading(self.running, self.units.direction)
         self.half_band_c = thermal.half_band_c
-        self.age_s = np.maximum(now_s - thermal.time_s, 0)
         self.speed_c_per_s = self.sign * outlook.slope_c_per_s  # towards the unit's own edge
-        self.travel_c = self.speed_c_per_s * np.minimum(self.age_s, stale_s)
+        self.travel_s = np.clip(now_s - thermal.time_s, 0, stale_s)
+        self.travel_c = self.speed_c_per_s * self.travel_s
         self.edge_c = outlook.edge_c - self.travel_c
         self.warms_c_per_h, self.cools_c_per_h = thermal.rates_c_per_h(estimator.ambient_c)
         load_c_per_h = self.warms_c_per_h - self.units.direction * thermal.state[:, WANDER]

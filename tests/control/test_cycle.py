@@ -201,6 +201,20 @@ def test_a_room_that_cools_while_said_to_be_idle_is_excluded():
     assert script.unit()["state"] == "cools_while_idle"
 
 
+@pytest.mark.parametrize(
+    ("said_on", "reason"), [(False, "cools_while_idle"), (True, "runs_without_cooling")]
+)
+def test_a_false_run_state_is_named_until_the_unit_reports_a_switch(said_on, reason):
+    script, temp_c, on, states = Script(), 22.5, said_on, []
+    for now_s in range(0, 7200, 30):
+        on = temp_c > (22.0 if on else 23.0)
+        temp_c += (-4.6 if on else 2.4) / 120
+        script.at(now_s).hear(0, round(temp_c, 1), said_on).step()
+        states.append(script.unit()["state"])
+    assert set(states[60:]) == {reason}
+    assert script.at(7200).drift(0, temp_c, not said_on, 7260).unit()["state"] == "locked"
+
+
 wild = st.one_of(st.floats(15, 35), st.floats(-1e4, 1e4))
 said = st.fixed_dictionaries(
     {},

@@ -8,6 +8,8 @@ from gateway.model.arrays import Bools, Floats, Ints
 WEAR_WEIGHT = 0.02  # of a band, for each recent start
 IMMINENT = 0.12  # the chance of a switch before a command could land
 DEEP_SHARE = 0.1
+RUN_S = 600.0  # about how long a light home takes to cross its band
+SLOWEST_C_PER_S = 2e-4
 
 
 def distance(snapshot: Snapshot) -> Floats:
@@ -19,7 +21,11 @@ def priority(snapshot: Snapshot, spread_wear: bool) -> Floats:
     """Lower goes first."""
     if not spread_wear:
         return distance(snapshot)
-    return distance(snapshot) + WEAR_WEIGHT * snapshot.estimator.wear.recent
+    wear = WEAR_WEIGHT * snapshot.estimator.wear.recent
+    if not snapshot.estimator.rooms.thermal.prior.light:
+        return distance(snapshot) + wear
+    # Light air slows as it nears the mass's pull, so distance says little of the time that is left.
+    return snapshot.edge_c / np.maximum(snapshot.speed_c_per_s, SLOWEST_C_PER_S) / RUN_S + wear
 
 
 def imminent(own_switch: Floats, allowed: Bools, running: Bools) -> Bools:

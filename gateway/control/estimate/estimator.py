@@ -4,11 +4,13 @@ import numpy as np
 
 from gateway.control.estimate.health import impossible
 from gateway.control.estimate.order import Order
-from gateway.control.estimate.power import Draws
+from gateway.control.estimate.pooling import pool
+from gateway.control.estimate.power import SURGE_S, Draws
 from gateway.control.estimate.rooms import Rooms
 from gateway.control.estimate.runs import NEVER_S, Runs
 from gateway.control.readings import Readings
 from gateway.control.safety.in_flight import InFlight
+from gateway.control.safety.margin import CAUTION_C, ends_a_timer
 from gateway.control.safety.short_cycles import ShortCycles
 from gateway.control.safety.wear import Wear
 from gateway.control.settings import Settings
@@ -16,7 +18,6 @@ from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
 
 SETTLE_S = 120.0  # a switch this soon after a new setpoint or mode says nothing about the band
-CAUTION_C = 0.05  # added to a unit's margin each time that its thermostat undoes us early
 
 
 class Estimator:
@@ -60,7 +61,10 @@ class Estimator:
         if now_s - self._pooled_s >= min(10 + (now_s - self._began_s) / 30, 300):
             self._pooled_s = now_s
             faulty = rooms.sensors.frozen | rooms.machines.astray
-            rooms.thermal.pool(rooms.cooling & ~faulty)
+            if pool(rooms.thermal, rooms.cooling & ~faulty):
+                rooms.start_again()
+            rooms.margin.refit(rooms.thermal.prior.light)
+            return True
         return False
 
     def _ingest(self, readings: Readings) -> None:
@@ -72,7 +76,10 @@ class Estimator:
         drawing = self.draws.looks_running(unit, power_kw)
         unsaid = np.isnan(readings.running)
         running |= unsaid & drawing
-        self.draws.see(unit[running & drawing], power_kw[running & drawing])
+        if len(rows := np.flatnonzero(running & drawing)):
+            some, ran_s = unit[rows], readings.since_s[rows]
+            first = np.isnan(ran_s) & ~self.runs.running[some] & (self.runs.heard_s[some] > NEVER_S)
+            self.draws.see(some, power_kw[rows], (ran_s < SURGE_S) | first)
         said = ~(unsaid & np.isnan(power_kw)) if unsaid.any() else slice(None)
         since_s = np.where(impossible(readings.temp_c), np.nan, readings.since_s)
         self._see_runs(unit[said], readings.at_s[said], running[said], since_s[said])
@@ -89,7 +96,8 @@ class Estimator:
         moved = np.abs(readings.setpoint_c - thermal.setpoint_c[unit]) > 1e-6
         if (new := moved | (~thermal.started[unit] & ~np.isnan(readings.setpoint_c))).any():
             self.adjusted_s[unit[moved]] = at_s[moved]
-            rooms.machines.best_c[unit[moved]] = np.inf
+            rooms.machines.best_c[unit[moved]] = rooms.margin.due_s[unit[moved]] = np.inf
+            rooms.began_at_edge[unit[moved & rooms.thermal.started[unit]]] = False
             rooms.hurry(unit[new])
             thermal.see_setpoint(unit[new], readings.setpoint_c[new])
 
@@ -119,7 +127,9 @@ class Estimator:
         lasted_s = when_s - began_s[rows]
         # A switch right after another is more likely an overtaken message than a real one.
         natural &= (lasted_s > least_s / 3) | ~dated[rows]
-        rooms.caution_c[unit] += CAUTION_C * (natural & self.forced[unit] & (lasted_s < least_s))
+        held, short = ends_a_timer(lasted_s, least_s, was), natural & (lasted_s < least_s - 1)
+        rooms.margin.caution_c[unit] += CAUTION_C * (short & self.forced[unit])
+        rooms.margin.note_timers(unit, was, natural & held & (lasted_s > least_s - 1), short)
         self.forced[unit], self.switched = asked[rows], unit
         self.wear.see_starts(unit[~was], when_s[~was])
-        rooms.note_switches(unit, when_s, changes.doubt_s[rows], was, natural)
+        rooms.note_switches(unit, when_s, changes.doubt_s[rows], was, natural & ~held)

@@ -71,22 +71,45 @@ class Sensors:
 
 
 class Machines:
-    """Notices a room that goes the wrong way for its run state, well outside its band."""
+    """Notices a room that goes the wrong way for its run state.
+
+    If it goes well outside its band, the machine is at fault until the room comes back. If it nears
+    its edge and then crosses the band again, the thermostat is at work but its run state is false,
+    and so it stays until a switch is reported.
+    """
 
     def __init__(self, size: int) -> None:
         self.best_c = np.full(size, np.inf)  # the least distance to the edge in this run or rest
         self.worst_c = np.zeros(size)
         self.astray = np.zeros(size, dtype=bool)
+        self.belied = np.zeros(size, dtype=bool)  # astray by a false run state
 
-    def see(self, unit: Ints, edge_c: Floats, band_c: Floats, should_move: Bools) -> Bools:
-        """Take in distances to the edge that each room should near. Returns which recovered."""
-        was = self.astray[unit]
-        best_c = np.minimum(self.best_c[unit], edge_c)
+    def see(
+        self, unit: Ints, edge_c: Floats, band_c: Floats, lag_c: Floats, should_move: Bools
+    ) -> Bools:
+        """Take in distances to the edge that each room should near. Returns which recovered.
+
+        `lag_c` is how far each room may go the wrong way because it answers a switch late.
+        """
+        was, belied = self.astray[unit], self.belied[unit]
+        best_c = self.best_c[unit] = np.minimum(self.best_c[unit], edge_c)
+        back_c = edge_c - lag_c
+        outside = should_move & (back_c > np.maximum(best_c, band_c) + 0.3)
+        turned = (best_c < band_c / 2) & (back_c > best_c + np.maximum(0.6 * band_c, 0.4))
+        if not (was | outside | turned).any():
+            return was
+        belied = (belied | (turned & ~was)) & should_move & ~outside
         worst_c = np.where(was, np.maximum(self.worst_c[unit], edge_c), edge_c)
-        recovered = was & (edge_c < worst_c - 0.3)
-        astray = should_move & (edge_c > np.maximum(best_c, band_c) + 0.3)
-        self.astray[unit] = (was | astray) & ~recovered
+        recovered: Bools = was & ~belied & (edge_c < worst_c - 0.3)
+        self.astray[unit], self.belied[unit] = (was | outside | belied) & ~recovered, belied
         self.best_c[unit], self.worst_c[unit] = np.where(recovered, np.inf, best_c), worst_c
+        return recovered
+
+    def see_switches(self, unit: Ints) -> Bools:
+        """Returns which of these units have thereby recovered."""
+        recovered = self.belied[unit]
+        self.astray[unit[recovered]] = self.belied[unit] = False
+        self.best_c[unit] = np.inf
         return recovered
 
 

@@ -10,6 +10,7 @@ _REACH = 4.5  # standard deviations
 
 def times(covariance: Floats, row: Floats) -> Floats:
     """The covariance of the state with `row · state`."""
+    row = np.ascontiguousarray(row, covariance.dtype)
     return np.einsum("nij,nj->ni", covariance, row)  # type: ignore[no-any-return]
 
 
@@ -20,7 +21,8 @@ def dot(left: Floats, right: Floats) -> Floats:
 def update(state: Floats, covariance: Floats, cross: Floats, move: Floats, narrow: Floats) -> None:
     """Move each state along `cross`, and take `narrow · cross · crossᵀ` off its covariance."""
     state += cross * move[:, None]
-    covariance -= np.einsum("ni,nj->nij", cross * narrow[:, None], cross)
+    scaled = cross * narrow.astype(cross.dtype)[:, None]
+    covariance -= np.einsum("ni,nj->nij", scaled, cross)
 
 
 def truncated_moments(low: Floats, high: Floats) -> tuple[Floats, Floats]:

@@ -7,14 +7,27 @@ readings wait a few seconds for company. A surprising one is taken in at once.
 import numpy as np
 
 from gateway.control.estimate.health import Machines, Sensors
+from gateway.control.estimate.outlook import Outlook, look_ahead
 from gateway.control.estimate.runs import NEVER_S, Runs
-from gateway.control.estimate.thermal import BLOCK, COOL, Outlook, ThermalFilter
+from gateway.control.estimate.thermal import (
+    BLOCK,
+    COOL,
+    HALF_BAND,
+    Batch,
+    ThermalFilter,
+    heading,
+    overshoot_c,
+)
+from gateway.control.safety.margin import GRACE_S, RESTART_DELAY_S, SURE_TRAVEL, Margin
 from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
 
 BATCH_S = 10.0
 BATCH_UNITS = 1500
 REST_S = 25.0  # in a larger fleet a filter moves no oftener, with the latest reading
+HUGE_UNITS, HUGE_REST_S = 20_000, 55.0
+RECALLED_S, RECALLED_C = 900.0, 0.05  # how long ago an edge may be, and how well it is then placed
+TURNED_S = 480.0  # by now the slowest room has answered its last switch
 OVERSHOOT_DOUBT = 0.2  # a sensor's lag is the part of a room that is modelled least well
 
 
@@ -27,13 +40,16 @@ class Rooms:
         self.sensors = Sensors(size)
         self.machines = Machines(size)
         self.outlook = Outlook(*np.zeros((len(Outlook._fields), size)))
-        self.caution_c = np.zeros(size)  # an extra margin for a unit that has proved us wrong
+        self.margin = Margin(size)
+        # What would be left of `outlook.room_c` beyond the margin, and how that grows with time.
+        self.spare_c, self.spare_c_per_s = np.zeros((2, size))
+        self.began_at_edge = np.ones(size, dtype=bool)  # this run or rest, as far as is known
         self.cooling = np.ones(size, dtype=bool)
         self._units, self._runs, self._stale_s = units, runs, stale_s
         self._heard_s, self._temp_c, self._switch_s, self._doubt_s = np.full((4, size), np.nan)
         self._was, self._at_edge = np.zeros((2, size), dtype=bool)
         self._due_s = -np.inf
-        self._rest_s = REST_S * (size > BATCH_UNITS)
+        self._rest_s = HUGE_REST_S if size > HUGE_UNITS else REST_S * (size > BATCH_UNITS)
         self._rested_s = np.full(size, -np.inf)
 
     def note_switches(
@@ -43,10 +59,22 @@ class Rooms:
         twice = ~np.isnan(self._switch_s[unit])
         self._switch_s[unit], self._doubt_s[unit] = when_s, doubt_s + 60 * twice
         self._was[unit], self._at_edge[unit], self._temp_c[unit] = was, at_edge & ~twice, np.nan
-        self._rested_s[unit] = -np.inf
-        outlook = self.outlook  # until the batch, it is merely the other way round
+        self._rested_s[unit], self.began_at_edge[unit] = -np.inf, self._at_edge[unit]
+        outlook, margin, units = self.outlook, self.margin, self._units
+        speed_c_per_s = heading(was, units.direction[unit]) * outlook.slope_c_per_s[unit]
+        if (early := at_edge & (margin.due_s[unit] < np.inf)).any():
+            no_room_c = np.zeros(np.count_nonzero(early))
+            margin.settle(unit[early], was[early], when_s[early], no_room_c, speed_c_per_s[early])
+        gained_c = self.spare_c_per_s[unit] * (when_s - self.thermal.time_s[unit])
+        margin.expect(
+            unit,
+            when_s + np.where(was, units.min_off_s[unit], units.min_on_s[unit]),
+            outlook.room_c[unit] + gained_c,
+            outlook.room_sd_c[unit] * (self._doubt_s[unit] < 10),
+        )
+        # Until the batch, the outlook is merely the other way round.
         outlook.edge_c[unit] = 2 * self._units.half_band_c[unit] - outlook.edge_c[unit]
-        outlook.slope_c_per_s[unit], outlook.room_c[unit] = 0, 0
+        outlook.slope_c_per_s[unit] = self.spare_c[unit] = self.spare_c_per_s[unit] = 0
 
     def note_readings(self, unit: Ints, taken_s: Floats, temp_c: Floats) -> None:
         sensors, waiting_c = self.sensors, self._temp_c[unit]
@@ -62,6 +90,15 @@ class Rooms:
     def hurry(self, unit: Ints | slice) -> None:
         """Take in these units' readings in this cycle."""
         self._due_s, self._rested_s[unit] = -np.inf, -np.inf
+
+    def start_again(self) -> None:
+        """Start every filter afresh from its last reading."""
+        unit = np.flatnonzero(self.thermal.started)
+        self._heard_s[unit] = np.fmax(self._heard_s[unit], self.thermal.time_s[unit])
+        self.thermal.started[unit], self.spare_c[:], self.spare_c_per_s[:] = False, 0, 0
+        self.machines.best_c[:] = np.inf
+        self.margin.forget_forecasts()
+        self.hurry(unit)
 
     def catch_up(self, now_s: float, ambient_c: float) -> bool:
         """Take in one block of what is due. Returns whether more is."""
@@ -85,7 +122,7 @@ class Rooms:
         edge = self._at_edge[unit] & thermal.started[unit]
         thermal.see_edge(unit[edge], was[edge], blur_c[edge])
         thermal.blur(unit, blur_c)
-        self.machines.best_c[unit] = np.inf
+        thermal.started[unit[self.machines.see_switches(unit)]] = False
 
     def _see_readings(self, unit: Ints, ambient_c: float) -> None:
         sensors, thermal, runs = self.sensors, self.thermal, self._runs
@@ -100,29 +137,61 @@ class Rooms:
             return
         moved_unit = read[moved]
         if len(new := unit[~thermal.started[unit]]):
-            thermal.start(new, self._heard_s[new], sensors.last_c[new], runs.running[new])
+            self._start(new, ambient_c)
             read, moved_unit = np.union1d(read, new), np.union1d(moved_unit, new)
-        thermal.advance(unit, self._heard_s[unit], runs.running[unit], ambient_c)
-        read = read[thermal.started[read]]
-        thermal.see_temperature(read, sensors.last_c[read], sensors.resolution_c[read])
+        batch = thermal.advanced(unit, self._heard_s[unit], runs.running[unit], ambient_c)
+        was_read = np.isin(unit, read, kind="table")
+        thermal.correct(batch, sensors.last_c[unit], sensors.resolution_c[unit], was_read)
+        thermal.put(batch)
         warms, cools = thermal.rates_c_per_h(ambient_c, moved_unit)
         sensors.ghost_rates[moved_unit] = np.column_stack([warms, warms - cools]) / 3600
-        self._look_ahead(unit, ambient_c)
+        self._look_ahead(batch, ambient_c)
 
-    def _look_ahead(self, unit: Ints, ambient_c: float) -> None:
-        thermal, units, running = self.thermal, self._units, self._runs.running[unit]
+    def _start(self, unit: Ints, ambient_c: float) -> None:
+        """A light home's filter starts at its last switch, if that shows an edge of its band."""
+        thermal, runs, heard_s = self.thermal, self._runs, self._heard_s[unit]
+        running, since_s = runs.running[unit], np.maximum(heard_s - runs.switched_s[unit], 0)
+        since_s[(since_s == 0) & (runs.not_before_s[unit] == NEVER_S)] = np.nan
+        dated = thermal.prior.light & self.began_at_edge[unit] & (since_s < RECALLED_S)
+        back_s = np.where(dated, since_s, 0)
+        thermal.start(unit, heard_s - back_s, self.sensors.last_c[unit], running, since_s - back_s)
+        if dated.any():
+            unit, running, back_s = unit[dated], running[dated], back_s[dated]
+            thermal.blur(unit, 2.0)
+            thermal.see_edge(unit, ~running, np.full(len(unit), RECALLED_C))
+            for share in 0.75, 0.5, 0.25:
+                thermal.advance(unit, heard_s[dated] - share * back_s, running, ambient_c)
+
+    def _look_ahead(self, batch: Batch, ambient_c: float) -> None:
+        thermal, units, unit = self.thermal, self._units, batch.unit
+        running = self._runs.running[unit]
         hold_s = np.where(running, units.min_off_s[unit], units.min_on_s[unit])
-        outlook = thermal.outlook(unit, running, hold_s, ambient_c)
-        # A thermostat that has not switched has not reached its edge.
-        past = (outlook.edge_c < -outlook.edge_sd_c) & self.cooling[unit]
+        outlook, kept = look_ahead(thermal, batch, running, hold_s, ambient_c)
+        # A thermostat that has not switched has not reached its edge, unless a timer holds it.
+        lasted_s = thermal.time_s[unit] - self._runs.switched_s[unit]
+        free = lasted_s > np.where(
+            running, units.min_on_s[unit], np.maximum(units.min_off_s[unit], RESTART_DELAY_S)
+        )
+        past = (outlook.edge_c < -outlook.edge_sd_c) & self.cooling[unit] & free
         if past.any():
             thermal.see_edge(unit[past], running[past], 2 * outlook.edge_sd_c[past])
-        doubt_c = OVERSHOOT_DOUBT * thermal.overshoot_c(unit) + self.sensors.unseen_c(unit)
-        outlook.room_c[:] -= doubt_c + self.caution_c[unit]
+        at_s, over_c = thermal.time_s[unit], overshoot_c(batch.state, batch.tuning)
+        speed_c_per_s = heading(running, units.direction[unit]) * outlook.slope_c_per_s
+        if len(due := np.flatnonzero(at_s >= self.margin.due_s[unit] + GRACE_S)):
+            self.margin.settle(
+                unit[due], running[due], at_s[due], outlook.edge_c[due], speed_c_per_s[due]
+            )
+        doubt_c = self.margin.needed_c(unit, running, outlook.room_sd_c) + self.sensors.unseen_c(
+            unit
+        )
+        doubt_c += OVERSHOOT_DOUBT * (not thermal.prior.light) * over_c
+        self.spare_c[unit] = outlook.room_c - doubt_c
+        self.spare_c_per_s[unit] = np.minimum(speed_c_per_s, SURE_TRAVEL * kept * speed_c_per_s)
         for column, values in zip(self.outlook, outlook, strict=True):
             column[unit] = values
         load_c = units.direction[unit] * (self.sensors.last_c[unit] - ambient_c)
         should_move = running | (load_c > 2)
-        band_c = 2 * units.half_band_c[unit]
-        recovered = self.machines.see(unit, outlook.edge_c, band_c, should_move)
+        band_c = 2 * np.maximum(units.half_band_c[unit], batch.state[:, HALF_BAND])
+        lag_c = over_c * np.where(lasted_s < TURNED_S, 3, 0.5)
+        recovered = self.machines.see(unit, outlook.edge_c, band_c, lag_c, should_move)
         thermal.started[unit[recovered]] = False

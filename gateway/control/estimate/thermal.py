@@ -3,12 +3,17 @@
 With u the run state and rates in °C per hour, the sensed temperature follows
 
     dT/dt = drift + wander + leak·(outdoors − T) + mass·(M − T)
-            − cool·u + fast·(u − u_fast) + slow·(u − u_slow)
+            − cool·u + fast·(u − u_fast) + slow·(u − u_slow) + late·(u_slow − u_late)
 
-where M, u_fast and u_slow are T and u through low-pass filters. They stand for the thermal mass
-and the sensor's lag. With only `leak` and `cool` this is the paper's equation (1). For a unit that
-heats, the terms in u change sign. A filter moves only when its unit is heard, so the cost follows
-the messages and not the size of the fleet.
+where M, u_fast, u_slow and u_late are T, u, u and u_slow through low-pass filters. They stand for
+the thermal mass, the sensor's lag and a dead time. With only `leak` and `cool` this is the paper's
+equation (1). For a unit that heats, the terms in u change sign.
+
+The thermostat switches at `setpoint + offset ± half_band`. One that keeps to a cycle rate does so
+earlier, by `anticipation` times the share of the last minutes that it has spent in this state.
+
+A filter moves only when its unit is heard, so the cost follows the messages and not the size of
+the fleet.
 """
 
 from typing import NamedTuple
@@ -20,8 +25,9 @@ from gateway.control.estimate.prior import Prior
 from gateway.control.units import Units
 from gateway.model.arrays import Bools, Floats, Ints
 
-STATES = 10
-TEMP, WANDER, DRIFT, LEAK, COOL, LAG_FAST, LAG_SLOW, MASS, OFFSET, HALF_BAND = range(STATES)
+STATES = 12  # the journal stores them in this order, so a new one goes last
+TEMP, WANDER, DRIFT, LEAK, COOL, LAG_FAST, LAG_SLOW, MASS, OFFSET, HALF_BAND = range(10)
+LAG_LATE, ANTICIPATION = range(10, STATES)
 LEARNED = slice(DRIFT, STATES)
 LAGS = slice(LAG_FAST, LAG_SLOW + 1)
 _DIAGONAL = np.arange(STATES)
@@ -29,12 +35,16 @@ _DIAGONAL = np.arange(STATES)
 SURPRISE = 3.5  # standard deviations beyond which a measurement means that the model broke
 EDGE_NOISE = 0.5  # the share of a reading's noise variance that the thermostat acts on
 NOISE_LIMITS_C2 = (0.005**2, 0.3**2)
-NARROWEST_SPREAD = np.array([0.3, 0.5, 0.5, 0.2, 0.2, 0.2, 0.15, 0.15])
-# In steady weather `drift` and `leak` explain the same load. It must go to `leak`, or the load
-# would not follow the weather when that changes.
-ANCHOR = np.array([0.7, 0, 0, 0, 0, 0, 0, 0])
+NARROWEST_SPREAD = np.array([0.3, 0.5, 0.5, 0.2, 0.2, 0.2, 0.15, 0.15, 0.2, 0.5])
+OF_THE_ROOM = ~np.isin(np.arange(DRIFT, STATES), [OFFSET, HALF_BAND, ANTICIPATION])
+SHARE_S = 400.0  # the lag of a cycle-rate thermostat's memory of its own state
+USUAL_SHARE = 0.77  # of that memory when a run or rest ends, which is where `half_band` applies
+LONGEST_LAG_S = 400.0
+QUICKEST_PER_H = 30.0  # of air that settles towards the mass
 UNKNOWN_SETPOINT_C = 0.4  # doubt about a band that is placed around the first reading
-POOLED_UNITS = 2000
+NOISE_GAIN = 0.025  # of the learning of a sensor's noise
+JOLT = 0.017  # of `cool`: the doubt about the load that a surprising reading adds, as at a meal
+FORGET_EVERY_S = 600.0
 BLOCK = 1024  # filters worked on at once, so that they stay in the cache
 
 
@@ -51,14 +61,33 @@ class Tuning(NamedTuple):
     forget_s: float = 30 * 86400.0  # the same for every other parameter
 
 
-class Outlook(NamedTuple):
-    """Where units are heading, as of their last reading."""
+class Tunings(NamedTuple):
+    """The columns of `ThermalFilter.tuning` that every reading needs."""
 
-    slope_c_per_s: Floats
-    edge_c: Floats  # distance to the edge at which the thermostat ends this run or rest
-    edge_sd_c: Floats
-    room_c: Floats  # distance left to the other edge, a minimum time after a switch made now
-    room_sd_c: Floats
+    fast_s: Floats
+    slow_s: Floats
+    wander_s: Floats
+    mass_s: Floats
+    wander: Floats
+    jostle_c2_per_h: Floats
+
+
+class Batch(NamedTuple):
+    """Copies of some filters, to be worked on together and then put back."""
+
+    unit: Ints
+    state: Floats
+    covariance: Floats
+    tuning: Tunings
+
+
+class Forecast(NamedTuple):
+    """Where a span of time with a steady run state leads."""
+
+    change_c: Floats
+    row: Floats  # the gradient of the new temperature
+    kept: Floats  # a row each for the fast lag, the slow lag and the wander
+    late: Floats  # the new u_late
 
 
 def heading(running: Bools, direction: Floats) -> Floats:
@@ -80,13 +109,18 @@ class ThermalFilter:
         given = units.half_band_given
         self.pooled[:, HALF_BAND - DRIFT] = given == (2 * given.sum() >= size)
         self.state = np.column_stack([self.setpoint_c, np.zeros(size), self.guess])
-        self.covariance = np.zeros((size, STATES, STATES))
+        # Single precision halves a large fleet's memory, and the time spent moving it.
+        self.covariance: Floats = np.zeros((size, STATES, STATES), "f4" if size > BLOCK else "f8")
         self.started = np.zeros(size, dtype=bool)
         self.time_s = np.zeros(size)
         self.lagged = np.zeros((size, 2))
-        self.mass_c = self.setpoint_c.copy()
+        self.late, self.share = np.zeros((2, size))
+        # The mass is at `mass_c + unsettled * offset`, since it begins at the centre of the band.
+        self.mass_c, self.unsettled = self.setpoint_c.copy(), np.zeros(size)
         self.noise_c2 = np.full(size, 0.03**2)
-        self.prior = Prior(NARROWEST_SPREAD, ANCHOR)
+        self.prior = Prior(NARROWEST_SPREAD, OF_THE_ROOM)
+        self.scatter_evidence = np.zeros(2)  # for `Prior.refit_scatter`, since it was last called
+        self._shaken_c2 = np.zeros(size)  # what a scatter of 1 would have added since a reading
 
     @property
     def centre_c(self) -> Floats:
@@ -107,12 +141,20 @@ class ThermalFilter:
 
     def overshoot_c(self, unit: Ints) -> Floats:
         """How far a sensor's lag widens each room's swing, both edges together."""
-        state = self.state.take(unit, 0)
-        lagged = kalman.dot(state[:, LAGS], self.tuning.take(unit, 0)[:, :2])
-        return np.clip(lagged, 0, 200 * np.maximum(state[:, COOL], 0)) / 3600
+        return overshoot_c(self.state.take(unit, 0), self._tunings(unit))
 
-    def start(self, unit: Ints, now_s: Floats, temp_c: Floats, running: Bools) -> None:
-        """Begin from the fleet's prior, forgetting anything that these units had taught."""
+    def start(
+        self,
+        unit: Ints,
+        now_s: Floats,
+        temp_c: Floats,
+        running: Bools,
+        since_s: Floats | None = None,
+    ) -> None:
+        """Begin from the fleet's prior, forgetting anything that these units had taught.
+
+        `since_s` is the time since the last switch, or NaN.
+        """
         self.pooled[unit, OFFSET - DRIFT] = self.setpoint_known[unit]
         state, variance = self._unheard(unit)
         state[:, TEMP], variance[:, TEMP] = temp_c, 0.5**2
@@ -121,11 +163,20 @@ class ThermalFilter:
         variance[adrift, OFFSET] = UNKNOWN_SETPOINT_C**2
         variance[:, WANDER] = (Tuning(*self.tuning[unit].T).wander * state[:, COOL]) ** 2
         self.state[unit], self.covariance[unit] = state, 0.0
+        sd = np.sqrt(variance[:, LEARNED])
+        self.covariance[unit, LEARNED, LEARNED] = (
+            self.prior.correlation * sd[:, None] * sd[..., None]
+        )
         self.covariance[unit[:, None], _DIAGONAL, _DIAGONAL] = variance
         self.started[unit], self.time_s[unit] = True, now_s
-        self.lagged[unit], self.mass_c[unit] = running[:, None], self.setpoint_c[unit]
-        if len(unit) >= 8:  # the mass is at the room's mean, which a crowd of rooms shows at once
-            self.mass_c[unit] += np.clip(np.mean(temp_c - self.setpoint_c[unit]), -0.2, 0.2)
+        since_s = np.full(len(unit), np.nan) if since_s is None else since_s
+        lags = np.nan_to_num(since_s, nan=1e6)[:, None] / self.tuning[unit, :2]
+        back = 1 - 2.0 * running  # towards the state before the last switch
+        self.lagged[unit] = running[:, None] + back[:, None] * np.exp(-lags)
+        self.late[unit] = running + back * (1 + lags[:, 1]) * np.exp(-lags[:, 1])
+        forgotten = np.exp(-np.nan_to_num(since_s, nan=SHARE_S / 2) / SHARE_S)
+        self.share[unit] = running + back * USUAL_SHARE * forgotten
+        self.mass_c[unit], self.unsettled[unit] = self.setpoint_c[unit], 1.0
 
     def see_setpoint(self, unit: Ints, setpoint_c: Floats) -> None:
         """The band moves with the setpoint. A filter that had to guess the band starts again."""
@@ -134,28 +185,37 @@ class ThermalFilter:
 
     def advance(self, unit: Ints, to_s: Floats, running: Bools | Floats, ambient_c: float) -> None:
         """Predict up to a time, with `running` (a state, or a share of the time) until then."""
-        span_s = np.clip(to_s - self.time_s[unit], 0, 1800)
-        state, covariance = self._take(unit)
-        change_c, row, kept = self._forecast(unit, state, span_s, running, ambient_c)
-        _, _, _, mass_s, _, jostle, drift_s, forget_s = self.tuning.take(unit, 0).T
-        jostle = jostle * self.prior.unrest**2
-        span_h = span_s / 3600
+        self.put(self.advanced(unit, to_s, running, ambient_c))
+
+    def advanced(
+        self, unit: Ints, to_s: Floats, running: Bools | Floats, ambient_c: float
+    ) -> Batch:
+        """The same, but the caller is to `put` the filters back."""
+        from_s = self.time_s[unit]
+        span_s = np.clip(to_s - from_s, 0, 1800)
+        rounds = (from_s + span_s) // FORGET_EVERY_S - from_s // FORGET_EVERY_S
+        if rounds.any():
+            self._forget(unit[rounds > 0], FORGET_EVERY_S * rounds[rounds > 0])
+        batch = _, state, covariance, tuning = self.take(unit)
+        change_c, row, kept, late = self.forecast(batch, span_s, running, ambient_c)
+        self._shaken_c2[unit] += (shaken_c2 := self.shaken_c2(batch, late))
         cross = kalman.times(covariance, row)
-        cross[:, TEMP] = kalman.dot(cross, row) + jostle * span_h
+        cross[:, TEMP] = kalman.dot(cross, row) + shaken_c2 * self.prior.scatter**2
+        cross[:, TEMP] += tuning.jostle_c2_per_h * self.prior.unrest**2 * span_s / 3600
         covariance[:, TEMP, :] = covariance[:, :, TEMP] = cross
-        # What is not measured fades back towards what is believed of a unit that was never heard.
-        fade = np.ones_like(state)
-        fade[:, LEARNED] = np.exp(-span_s / forget_s)[:, None]
-        fade[:, WANDER], fade[:, DRIFT] = kept[:, 2], np.exp(-span_s / drift_s)
-        usual, usual_variance = self._unheard(unit)
-        covariance *= np.einsum("ni,nj->nij", fade, fade)
-        covariance.reshape(len(unit), -1)[:, :: STATES + 1] += usual_variance * (1 - fade**2)
-        midway_c = state[:, TEMP] + change_c / 2
-        self.mass_c[unit] += (midway_c - self.mass_c[unit]) * span_s / (mass_s + span_s / 2)
-        self.lagged[unit] += (running[:, None] - self.lagged[unit]) * (1 - kept[:, :2])
+        cross = covariance[:, WANDER] * kept[2, :, None]
+        cross[:, WANDER] *= kept[2]
+        cross[:, WANDER] += self.wander_c_per_h(unit) ** 2 * (1 - kept[2] ** 2)
+        covariance[:, WANDER, :] = covariance[:, :, WANDER] = cross
+        settled = span_s / (tuning.mass_s + span_s / 2)
+        self.mass_c[unit] += (state[:, TEMP] + change_c / 2 - self.mass_c[unit]) * settled
+        self.unsettled[unit] *= 1 - settled
+        self.lagged[unit] = (running + (self.lagged.take(unit, 0).T - running) * kept[:2]).T
+        self.late[unit], self.time_s[unit] = late, np.maximum(to_s, from_s)
+        self.share[unit] = running + (self.share[unit] - running) * np.exp(-span_s / SHARE_S)
         state[:, TEMP] += change_c
-        self.state[unit], self.covariance[unit] = usual + (state - usual) * fade, covariance
-        self.time_s[unit] = np.maximum(to_s, self.time_s[unit])
+        state[:, WANDER] *= kept[2]
+        return batch
 
     def blur(self, unit: Ints, by_c: Floats | float) -> None:
         """Admit that the temperature may have gone its own way by about this much."""
@@ -163,7 +223,13 @@ class ThermalFilter:
 
     def see_temperature(self, unit: Ints, temp_c: Floats, step_c: Floats) -> None:
         """A reading says only that the temperature, with noise, is within half a step of it."""
-        (state, covariance), noise = self._take(unit), self.noise_c2[unit]
+        self.correct(batch := self.take(unit), temp_c, step_c, np.ones(len(unit), dtype=bool))
+        self.put(batch)
+
+    def correct(self, batch: Batch, temp_c: Floats, step_c: Floats, read: Bools) -> None:
+        """The same within a batch, of which only some have been `read`."""
+        unit, state, covariance, _ = batch
+        noise, temp_c = self.noise_c2[unit], np.where(read, temp_c, state[:, TEMP])
         miss_c, half_step_c = temp_c - state[:, TEMP], step_c / 2
         needed = (np.maximum(np.abs(miss_c) - half_step_c, 0) / SURPRISE) ** 2
         jumped = needed > covariance[:, TEMP, TEMP] + noise
@@ -173,18 +239,21 @@ class ThermalFilter:
         mean, square = kalman.truncated_moments(
             (miss_c - half_step_c) / sd, (miss_c + half_step_c) / sd
         )
-        narrow = np.clip(1 - square + mean**2, 0, 1) / variance
-        kalman.update(state, covariance, covariance[:, :, TEMP].copy(), mean / sd, narrow)
-        noise *= 1 + 0.04 * (np.where(jumped, SURPRISE**2, square) - 1)
-        self.state[unit], self.covariance[unit] = state, covariance
-        self.noise_c2[unit] = np.clip(noise, *NOISE_LIMITS_C2)
+        narrow = np.clip(1 - square + mean**2, 0, 1) / variance * read
+        kalman.update(state, covariance, covariance[:, TEMP].copy(), mean / sd * read, narrow)
+        # A surprise is put down to the sensor, to a late answer to a switch, or to a new load.
+        surprise = (np.where(jumped, SURPRISE**2, square) - 1) * read
+        self.noise_c2[unit] = np.clip(noise * (1 + NOISE_GAIN * surprise), *NOISE_LIMITS_C2)
+        shaken = self._shaken_c2[unit] / variance * read
+        self.scatter_evidence += shaken @ surprise, shaken @ shaken
+        self._shaken_c2[unit[read]] = 0
+        unexplained = np.maximum(surprise - 3, 0) / (1 + 30 * shaken * self.prior.scatter**2)
+        covariance[:, WANDER, WANDER] += unexplained * (JOLT * state[:, COOL]) ** 2
 
     def see_edge(self, unit: Ints, running: Bools, blur_c: Floats) -> None:
         """The thermostat ended this run or rest by itself, so the temperature is at that edge."""
-        state, covariance = self._take(unit)
-        row = np.zeros_like(state)
-        row[:, TEMP], row[:, OFFSET] = 1, -1
-        row[:, HALF_BAND] = -heading(running, self.direction[unit])
+        batch = _, state, covariance, _ = self.take(unit)
+        row = self.edge_row(unit, running)
         miss_c = self.setpoint_c[unit] - kalman.dot(row, state)
         cross = kalman.times(covariance, row)
         variance = kalman.dot(cross, row) + EDGE_NOISE * self.noise_c2[unit] + blur_c**2
@@ -195,100 +264,95 @@ class ThermalFilter:
         kalman.update(state, covariance, cross, miss_c * weight, weight)
         covariance[:, OFFSET, OFFSET] += odd * miss_c**2
         covariance[:, HALF_BAND, HALF_BAND] += odd * np.minimum(miss_c**2, 0.3**2)
-        self.pooled[unit[odd], OFFSET - DRIFT :] = False
-        self.state[unit], self.covariance[unit] = state, covariance
+        self.pooled[unit[odd], OFFSET - DRIFT : HALF_BAND + 1 - DRIFT] = False
+        self.put(batch)
 
-    def outlook(self, unit: Ints, running: Bools, hold_s: Floats, ambient_c: float) -> Outlook:
-        """Where these units are heading, and how a switch that had to last `hold_s` would end."""
-        (state, covariance), sign = self._take(unit), heading(running, self.direction[unit])
-        ahead_c, _, _ = self._forecast(unit, state, np.full(len(unit), 40.0), running, ambient_c)
-        change_c, row, _ = self._forecast(unit, state, hold_s, ~running, ambient_c)
-        along_c = sign * (state[:, TEMP] - self.setpoint_c[unit] - state[:, OFFSET])
-        row[:, OFFSET], row[:, HALF_BAND] = -1, sign
-        room_c2 = kalman.dot(kalman.times(covariance, row), row)
-        _, _, wander_s, _, wander, jostle, _, _ = self.tuning.take(unit, 0).T
-        hold_h = hold_s / 3600
-        ahead_c2 = jostle * hold_h + (wander * state[:, COOL] * hold_h) ** 2 * hold_s / wander_s
-        room_c2 += ahead_c2 * self.prior.unrest**2 + EDGE_NOISE * self.noise_c2[unit]
-        row[:, TEMP], row[:, WANDER:OFFSET], row[:, HALF_BAND] = 1, 0, -sign
-        edge_c2 = kalman.dot(kalman.times(covariance, row), row)
-        return Outlook(
-            slope_c_per_s=ahead_c / 40.0,
-            edge_c=state[:, HALF_BAND] - along_c,
-            edge_sd_c=np.sqrt(np.abs(edge_c2)),
-            room_c=state[:, HALF_BAND] + along_c + sign * change_c,
-            room_sd_c=np.sqrt(np.abs(room_c2)),
-        )
+    def take(self, unit: Ints) -> Batch:
+        """Each state is made a contiguous column, since most of the work is on columns."""
+        state = np.asfortranarray(self.state.take(unit, 0))
+        return Batch(unit, state, self.covariance.take(unit, 0), self._tunings(unit))
 
-    def pool(self, healthy: Bools) -> None:
-        """Refit the shared prior, and give each filter what it would have had from the start."""
-        teachers = np.flatnonzero(self.started & healthy)
-        if not len(teachers):
-            return
-        teachers = teachers[:: 1 + len(teachers) // POOLED_UNITS]
-        scale, pooled, prior = self.scale[teachers], self.pooled[teachers], self.prior
-        wander = self._wander_c_per_h(teachers)
-        prior.refit_unrest(
-            np.clip(self.state[teachers, WANDER] / wander, -4, 4),
-            self.covariance[teachers, WANDER, WANDER] / wander**2,
-        )
-        old_mean, old_precision = prior.mean, prior.spread**-2
-        estimate = (self.state[teachers, LEARNED] - self.guess[teachers]) / scale
-        weight = pooled / scale
-        doubt = self.covariance[teachers, LEARNED, LEARNED] * weight[:, :, None] * weight[:, None]
-        doubt += np.diag(prior.spread**2) * ~pooled[:, None]
-        estimate = np.clip(estimate, prior.mean - 4 * prior.spread, prior.mean + 4 * prior.spread)
-        prior.refit(np.where(pooled, estimate, prior.mean), doubt)
-        tighter = prior.spread**-2 - old_precision
-        for first in range(0, len(self.state), BLOCK):
-            block = slice(first, first + BLOCK)
-            state, covariance, scale = self.state[block], self.covariance[block], self.scale[block]
-            pull = (prior.mean - old_mean) * old_precision / scale * self.pooled[block]
-            state += kalman.times(covariance[:, :, LEARNED], pull)
-            for j in np.flatnonzero(tighter):
-                added = tighter[j] / scale[:, j] ** 2 * self.pooled[block, j]
-                cross = covariance[:, :, DRIFT + j].copy()
-                weight = added / np.maximum(1 + added * cross[:, DRIFT + j], 0.5)
-                miss = self.guess[block, j] + scale[:, j] * prior.mean[j] - state[:, DRIFT + j]
-                kalman.update(state, covariance, cross, miss * weight, weight)
+    def put(self, batch: Batch) -> None:
+        self.state[batch.unit], self.covariance[batch.unit] = batch.state, batch.covariance
 
-    def _take(self, unit: Ints) -> tuple[Floats, Floats]:
-        """Copies of states and covariances. `take` is several times quicker than indexing."""
-        return self.state.take(unit, 0), self.covariance.take(unit, 0)
-
-    def _wander_c_per_h(self, unit: Ints) -> Floats:
+    def wander_c_per_h(self, unit: Ints) -> Floats:
         cool: Floats = np.maximum(self.state[unit, COOL], 0.5 * self.guess[unit, COOL - DRIFT])
         share: Floats = self.tuning[unit, Tuning._fields.index("wander")]
         return cool * share * self.prior.unrest
 
+    def pull_c(self, batch: Batch) -> Floats:
+        """How far the mass is above the air."""
+        unit, state, _, _ = batch
+        return self.mass_c[unit] + self.unsettled[unit] * state[:, OFFSET] - state[:, TEMP]
+
+    def shaken_c2(self, batch: Batch, late: Floats) -> Floats:
+        """The variance that a scatter of 1 adds while u_late moves on to this value."""
+        return overshoot_c(batch.state, batch.tuning) ** 2 * np.abs(late - self.late[batch.unit])
+
+    def edge_row(self, unit: Ints, running: Bools) -> Floats:
+        """`row · state` equals the setpoint at the moment when the thermostat switches."""
+        row, sign = np.zeros((STATES, len(unit))).T, heading(running, self.direction[unit])
+        share = np.where(running, self.share[unit], 1 - self.share[unit])
+        row[:, TEMP], row[:, OFFSET], row[:, HALF_BAND] = 1, -1, -sign
+        row[:, ANTICIPATION] = sign * (share - USUAL_SHARE)
+        return row
+
+    def forecast(
+        self, batch: Batch, span_s: Floats, running: Bools | Floats, ambient_c: float
+    ) -> Forecast:
+        """Solves the equation exactly, but for the mass, which is taken to stand still."""
+        unit, state, _, tuning = batch
+        direction, fades = self.direction[unit], 1 / np.array(tuning[:3])
+        rate = np.clip(state[:, LEAK] + state[:, MASS], 1e-6, QUICKEST_PER_H) / 3600
+        kept, lost = np.exp(-span_s * fades), -np.expm1(-rate * span_s)
+        # What an input of 1 °C/h adds by the end: if it is steady, fades, or rises and then fades.
+        steady_h, gap = lost / (3600 * rate), rate - fades + 1e-12
+        fading_h = (kept - (1 - lost)) / (3600 * gap)
+        hump_h = (span_s / 3600 * kept[1] - fading_h[1]) * fades[1] / gap[1]
+        fast, slow = self.lagged.take(unit, 0).T - running
+        late = self.late[unit] - running
+        row = np.zeros_like(state)
+        row[:, WANDER], row[:, DRIFT] = fading_h[2], steady_h
+        row[:, LEAK] = (ambient_c - state[:, TEMP]) * steady_h
+        row[:, COOL] = direction * running * steady_h
+        row[:, LAG_FAST] = direction * fast * fading_h[0]
+        row[:, LAG_SLOW] = direction * slow * fading_h[1]
+        row[:, LAG_LATE] = direction * ((late - slow) * fading_h[1] + slow * hump_h)
+        row[:, MASS] = self.pull_c(batch) * steady_h
+        change_c = kalman.dot(row, state)
+        row[:, TEMP], row[:, OFFSET] = 1 - lost, self.unsettled[unit] * state[:, MASS] * steady_h
+        row[:, MASS] -= change_c / 2 * steady_h
+        return Forecast(change_c, row, kept, running + (late + slow * span_s * fades[1]) * kept[1])
+
+    def _tunings(self, unit: Ints) -> Tunings:
+        return Tunings(*self.tuning.take(unit, 0).T[: len(Tunings._fields)].copy())
+
+    def _forget(self, unit: Ints, span_s: Floats) -> None:
+        """What is not measured fades back towards what is believed of a unit never heard."""
+        state, covariance = self.state.take(unit, 0), self.covariance.take(unit, 0)
+        *_, drift_s, forget_s = self.tuning.take(unit, 0).T
+        fade = np.ones_like(state)
+        fade[:, LEARNED] = np.exp(-span_s / forget_s)[:, None]
+        fade[:, DRIFT] = np.exp(-span_s / drift_s)
+        usual, usual_variance = self._unheard(unit)
+        covariance *= np.einsum("ni,nj->nij", fade, fade)
+        covariance[:, _DIAGONAL, _DIAGONAL] += usual_variance * (1 - fade**2)
+        self.state[unit], self.covariance[unit] = usual + (state - usual) * fade, covariance
+
     def _unheard(self, unit: Ints) -> tuple[Floats, Floats]:
-        """The mean and variance of each state under the fleet's prior."""
+        """The mean and variance of each parameter under the fleet's prior."""
         mean, sd = np.zeros((2, len(unit), STATES))
         pooled, scale = self.pooled.take(unit, 0), self.scale.take(unit, 0)
         mean[:, LEARNED] = self.guess.take(unit, 0) + scale * self.prior.mean * pooled
         sd[:, LEARNED] = scale * np.where(pooled, self.prior.spread, 1)
-        sd[:, WANDER] = self._wander_c_per_h(unit)
         return mean, sd**2
 
-    def _forecast(
-        self, unit: Ints, state: Floats, span_s: Floats, running: Bools | Floats, ambient_c: float
-    ) -> tuple[Floats, Floats, Floats]:
-        """The change of temperature, its gradient, and what is kept of the lags and the wander."""
-        tau_s = self.tuning.take(unit, 0)[:, :3]
-        kept = np.exp(-span_s[:, None] / tau_s)
-        fading_s = tau_s * (1 - kept)
-        row = np.zeros_like(state)
-        row[:, WANDER], row[:, DRIFT] = fading_s[:, 2], span_s
-        row[:, LEAK] = (ambient_c - state[:, TEMP]) * span_s
-        row[:, COOL] = running * span_s
-        row[:, LAGS] = (self.lagged.take(unit, 0) - running[:, None]) * fading_s[:, :2]
-        row[:, COOL:MASS] *= self.direction[unit, None]
-        row[:, MASS] = (self.mass_c[unit] - state[:, TEMP]) * span_s
-        settling = np.maximum(state[:, LEAK] + state[:, MASS], 0) * span_s / 3600
-        row /= (3600 + 1800 * settling)[:, None]
-        change_c = kalman.dot(row, state)
-        row[:, TEMP] = 1 / (1 + settling)
-        return change_c, row, kept
+
+def overshoot_c(state: Floats, tuning: Tunings) -> Floats:
+    """How far a room's lag widens its swing, both edges together."""
+    lagged = state[:, LAG_FAST] * tuning.fast_s
+    lagged += (state[:, LAG_SLOW] + state[:, LAG_LATE]) * tuning.slow_s
+    return np.maximum(np.minimum(lagged, LONGEST_LAG_S * state[:, COOL]), 0) / 3600
 
 
 def _first_guesses(units: Units) -> tuple[Floats, Floats]:
@@ -299,6 +363,6 @@ def _first_guesses(units: Units) -> tuple[Floats, Floats]:
     guess[:, LEAK], guess[:, COOL], guess[:, HALF_BAND] = leak, cool, units.half_band_c
     scale[:, DRIFT], scale[:, LEAK], scale[:, COOL] = 0.06 * cool, 0.25 * leak, 0.25 * cool
     scale[:, LAG_FAST], scale[:, LAG_SLOW], scale[:, MASS] = 0.4 * cool, 0.15 * cool, 0.6
-    scale[:, OFFSET] = 0.04
+    scale[:, LAG_LATE], scale[:, OFFSET], scale[:, ANTICIPATION] = 0.03 * cool, 0.04, 0.03
     scale[:, HALF_BAND] = units.half_band_c * np.where(units.half_band_given, 0.08, 0.3)
     return guess[:, LEARNED].copy(), scale[:, LEARNED].copy()

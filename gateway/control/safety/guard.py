@@ -14,14 +14,11 @@ from gateway.control.settings import Settings
 from gateway.control.snapshot import Snapshot
 from gateway.model.arrays import Bools, Floats, Ints
 
-SIGMAS = 4.0
 # These refusals apply even to a switch that is made for comfort's sake.
 PROTECTIVE = {"locked", "command_in_flight", "renewal_under_way"}
-MARGIN_C = 0.002
 QUICKEST = 0.75  # the share of its usual length that a run or rest is counted on to last
 RUN_MARGIN = 1.3  # for errors in the rates of a room behind a relay
 EDGE_SIGMAS = 2.0
-SURE_TRAVEL = 0.7  # the share of the travel since the last reading that is counted on
 
 
 @dataclass(frozen=True)
@@ -54,11 +51,7 @@ class Guard:
             snapshot.running,
             snapshot.now_s,
         )
-        in_flight, outlook, ttl_s = (
-            estimator.in_flight,
-            estimator.rooms.outlook,
-            settings.command_ttl_s,
-        )
+        in_flight, rooms, ttl_s = estimator.in_flight, estimator.rooms, settings.command_ttl_s
         least_s = np.where(
             running,
             np.maximum(units.min_on_s, in_flight.timer_s[:, 1]),
@@ -71,9 +64,7 @@ class Guard:
         )
         self.lockout_s: Floats = np.maximum(np.where(snapshot.heard, free_s - now_s, least_s), 0)
         self.next_least_s: Floats = np.where(running, units.min_off_s, units.min_on_s)
-        travel_c = np.minimum(snapshot.travel_c, SURE_TRAVEL * snapshot.travel_c)
-        margin_c = SIGMAS * outlook.room_sd_c + MARGIN_C
-        self.spare_c: Floats = outlook.room_c + travel_c - margin_c
+        self.spare_c: Floats = rooms.spare_c + rooms.spare_c_per_s * snapshot.travel_s
         # An unconfirmed command may have begun a run that has since ended, both unheard.
         unheard_s = now_s + ttl_s - estimator.runs.heard_s
         self.refusals: dict[str, Bools] = {

@@ -1,0 +1,151 @@
+"""Refits the fleet's prior, and gives each filter what it would have had from the start.
+
+A fleet is of one of two kinds. Either its houses are roughly as the roster says, or they are homes
+whose light air follows the compressor within minutes and is pulled back by a heavy mass. The
+readings of the first minutes decide which, and the kind then says where to look for the prior.
+"""
+
+import numpy as np
+
+from gateway.control.estimate import kalman
+from gateway.control.estimate.prior import Evidence, Expectation
+from gateway.control.estimate.thermal import (
+    ANTICIPATION,
+    BLOCK,
+    COOL,
+    DRIFT,
+    HALF_BAND,
+    LAG_FAST,
+    LAG_LATE,
+    LAG_SLOW,
+    LEAK,
+    LEARNED,
+    MASS,
+    OFFSET,
+    STATES,
+    WANDER,
+    ThermalFilter,
+    Tuning,
+)
+from gateway.model.arrays import Bools, Floats, Ints
+
+TEACHERS = 2000  # a larger fleet is judged by an even sample
+UPDATES = 20_000  # of filters along one axis each, that one refit may cost
+DECISIVE = 6.0  # the logarithm of the odds at which the kind of fleet is changed
+MASS_TO_AIR = 4.0  # the ratio of their heat capacities
+# In steady weather `drift` and `leak` explain the same load. What the kind of fleet does not expect
+# of `drift` must go to `leak`, or the load would not follow the weather when that changes.
+ANCHOR = 0.7
+# Every filter has the same small errors of model, and a large fleet would take them for evidence.
+# So each unit also raises the odds that decide, and holds a light fleet's mean to its kind's.
+DECISIVE_PER_UNIT = 0.1
+HELD = 0.1
+
+
+def _row(values: dict[int, float]) -> Floats:
+    row = np.zeros(STATES)
+    row[list(values)] = list(values.values())
+    return row
+
+
+# GridLAB-D's default house with a machine that is oversized by half, behind a slow sensor.
+LIGHT_HOME = _row({DRIFT: 2.3, LEAK: 0.45, COOL: 13, LAG_FAST: 2, LAG_SLOW: 11, MASS: 8})
+LIGHT_HOME += _row({LAG_LATE: 3, HALF_BAND: 0.42, ANTICIPATION: 0.4})
+
+
+def pool(thermal: ThermalFilter, healthy: Bools) -> bool:
+    """Returns whether the fleet has turned out to be of the other kind. Its filters must then
+    start again, for they took in their readings by the wrong model."""
+    teachers, prior = np.flatnonzero(thermal.started & healthy), thermal.prior
+    if not len(teachers):
+        return False
+    teachers = teachers[:: 1 + len(teachers) // TEACHERS]
+    _refit_noise(thermal, teachers)
+    estimate, doubt = _posteriors(thermal, teachers)
+    guess, scale = thermal.guess[teachers].mean(axis=0), thermal.scale[teachers].mean(axis=0)
+    evidence = prior.evidence(estimate, doubt)
+    kinds = _as_listed(len(scale)), _light(guess, scale, (LIGHT_HOME[LEARNED] - guess) / scale)
+    kind, other = kinds[prior.light], kinds[not prior.light]
+    odds = prior.likeliest(evidence, other)[1] - prior.likeliest(evidence, kind)[1]
+    if changed := odds > DECISIVE + DECISIVE_PER_UNIT * len(teachers):
+        prior.begin_as(other, light=not prior.light)
+    else:
+        held = len(teachers) * HELD * prior.light * np.linalg.inv(kind.covariance)
+        held[0, 0] += len(teachers) * ANCHOR / kind.covariance[0, 0]
+        pull = evidence.pull - held @ (prior.mean - kind.mean)
+        step, _ = prior.likeliest(Evidence(pull, evidence.curvature + held), kind)
+        step /= max(1.0, np.abs(step / prior.spread).max())
+        expected = _light(guess, scale, prior.mean + step) if prior.light else kind
+        wanted = prior.likelier_covariance(estimate, doubt, step, expected.covariance)
+        axes, added = prior.move_covariance(wanted, max(UPDATES // len(thermal.state), 1))
+        _pass_on(thermal, axes, added, step)
+        prior.mean = prior.mean + step
+    mass_per_h = max((guess + scale * prior.mean)[MASS - DRIFT], 1e-3)
+    mass_s = min(3600 * MASS_TO_AIR / mass_per_h, Tuning().mass_s)
+    thermal.tuning[:, Tuning._fields.index("mass_s")] = mass_s
+    return changed
+
+
+def _refit_noise(thermal: ThermalFilter, teachers: Ints) -> None:
+    wander = thermal.wander_c_per_h(teachers)
+    thermal.prior.refit_unrest(
+        np.clip(thermal.state[teachers, WANDER] / wander, -4, 4),
+        thermal.covariance[teachers, WANDER, WANDER] / wander**2,
+    )
+    thermal.prior.refit_scatter(*thermal.scatter_evidence.tolist())
+    thermal.scatter_evidence[:] = 0
+
+
+def _posteriors(thermal: ThermalFilter, teachers: Ints) -> tuple[Floats, Floats]:
+    """Means and covariances in the prior's terms. What is not pooled has taught nothing."""
+    scale, pooled, prior = thermal.scale[teachers], thermal.pooled[teachers], thermal.prior
+    estimate = (thermal.state[teachers, LEARNED] - thermal.guess[teachers]) / scale
+    estimate = np.clip(estimate, prior.mean - 5 * prior.spread, prior.mean + 5 * prior.spread)
+    weight = pooled / scale
+    doubt = thermal.covariance[teachers, LEARNED, LEARNED] * weight[:, :, None] * weight[:, None]
+    doubt += np.diag(prior.spread**2) * ~pooled[:, None]
+    return np.where(pooled, estimate, prior.mean), doubt
+
+
+def _as_listed(count: int) -> Expectation:
+    return Expectation(np.zeros(count), np.eye(count), np.eye(count))
+
+
+def _light(guess: Floats, scale: Floats, mean: Floats) -> Expectation:
+    """Light homes around this mean. Each row is one cause of differences between them."""
+    home = np.concatenate([np.zeros(DRIFT), guess + scale * mean])
+    cool = max(home[COOL], 0.3 * LIGHT_HOME[COOL])
+    machine = _row({i: home[i] for i in (DRIFT, LEAK, COOL, LAG_FAST, LAG_SLOW, LAG_LATE)})
+    mass = _row({MASS: max(home[MASS], 1.0)})
+    causes = np.array(
+        [
+            0.3 * (machine + mass),  # the air's capacity
+            0.3 * machine,  # the size of the machine and its load
+            0.3 * mass,  # the coupling
+            0.2 * cool * _row({LAG_FAST: -1, LAG_SLOW: 1}),  # the sensor's lag
+            0.3 * cool * _row({LAG_FAST: -0.3, LAG_SLOW: 0.3, LAG_LATE: 1}),  # the dead time
+        ]
+    )
+    own = cool * _row({DRIFT: 0.07, LEAK: 0.006, COOL: 0.05, LAG_FAST: 0.1, LAG_SLOW: 0.05})
+    own += _row({MASS: 0.5, LAG_LATE: 0.05 * cool, OFFSET: 0.16, HALF_BAND: 0.11})
+    own += _row({ANTICIPATION: 0.6})
+    covariance = (causes.T @ causes + np.diag(own**2))[LEARNED, LEARNED] / np.outer(scale, scale)
+    return Expectation(mean, 1.5 * covariance, covariance)
+
+
+def _pass_on(thermal: ThermalFilter, axes: Floats, added: Floats, step: Floats) -> None:
+    """A change of prior is a measurement, whose precision is negative where the prior widens."""
+    pull = np.linalg.solve(thermal.prior.covariance, step)
+    for first in range(0, len(thermal.state), BLOCK):
+        block = slice(first, first + BLOCK)
+        state, covariance = thermal.state[block], thermal.covariance[block]
+        weight = thermal.pooled[block] / thermal.scale[block]
+        usual = thermal.guess[block] + thermal.scale[block] * thermal.prior.mean
+        for axis, precision in zip(axes, added.tolist(), strict=True):
+            row = axis * weight
+            cross = kalman.times(covariance[:, :, LEARNED], row)
+            left = 1 + precision * kalman.dot(cross[:, LEARNED], row)
+            gain = precision / np.maximum(left, min(1 + precision, 0.5))
+            miss = kalman.dot(usual - state[:, LEARNED], row)
+            kalman.update(state, covariance, cross, miss * gain, gain)
+        state += kalman.times(covariance[:, :, LEARNED], pull * weight)
