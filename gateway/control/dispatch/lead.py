@@ -16,10 +16,14 @@ PAUSE_S = 20.0
 FORGIVEN_S = 10.0  # latency that the market's score does not count
 
 
+def is_slow(delay_s: float) -> bool:
+    return delay_s >= 0.8 * FORGIVEN_S
+
+
 def lead_s(delay_s: float) -> float:
     """How far to lead. A long delay is cut to what the market forgives: guessing further ahead
     than that adds error and wears compressors."""
-    return delay_s if delay_s < 0.8 * FORGIVEN_S else max(delay_s - FORGIVEN_S, 0.0)
+    return max(delay_s - FORGIVEN_S, 0.0) if is_slow(delay_s) else delay_s
 
 
 class Lead:
@@ -37,6 +41,7 @@ class Lead:
         self._interval_s = np.inf
         self._limits = (-np.inf, np.inf)
         self._unfitted = 0
+        self.spread = 0.0  # the standard deviation of the values, leaving out their jumps
 
     def note(self, now_s: float, value: float) -> None:
         change = value - self._values[-1] if self._values else 0.0
@@ -75,6 +80,7 @@ class Lead:
         whole = int(steps)
         self._jump = 4 * float(np.quantile(np.abs(np.diff(values)), 0.95))
         changes = self._smooth(np.diff(values))
+        self.spread = float(np.cumsum(changes).std())
         if steps < 0.4 or len(changes) < 2 * ORDER + whole or not changes.any():
             return
         windows = sliding_window_view(changes, ORDER + whole + 1)

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.control.dispatch.lead import Lead, lead_s
+from gateway.control.dispatch.lead import Lead, is_slow, lead_s
 from gateway.control.dispatch.request import Dispatch
 from gateway.control.snapshot import Snapshot
 from gateway.control.status.schema import Mode
 
 BASELINE_HOLD_S = 310.0  # 300 s, with room for the jitter of whoever checks it
+TURN_SHARE = 0.2  # of the dispatch's spread: the error at which a slow fleet is turned round
 RAMP_S = 300.0
 CALM_S = 600.0  # a fleet that stays near its baseline unaided for this long is let go
 LONGEST_RELEASE_S = 3600.0
@@ -37,6 +38,7 @@ class Target:
         self._dispatch: Dispatch | None = None
         self._lapses_s = self._baseline_s = self._released_s = self._strayed_s = -np.inf
         self._offset_kw = 0.0
+        self._rising = True
 
     def dispatch(self, dispatch: Dispatch, now_s: float) -> None:
         if self._dispatch and self._dispatch.relative != dispatch.relative:
@@ -63,12 +65,24 @@ class Target:
             if self._leads and delivery.measured:
                 ahead_kw = self.lead.ahead(now_s, lead_s(delivery.delay_s - self._transit_s))
                 asked_kw = dispatch.led_kw(ahead_kw)
+                if is_slow(delivery.delay_s):
+                    return self._steadily(origin_kw + asked_kw, power_kw)
             return Aim(origin_kw + asked_kw, origin_kw + asked_kw)
         self.target_kw = None
         if self.mode == "tracking":
             self.mode, self._offset_kw = "releasing", power_kw - self.baseline_kw
             self._released_s = self._strayed_s = now_s
         return self._release(snapshot, power_kw) if self.mode == "releasing" else None
+
+    def _steadily(self, aim_kw: float, power_kw: float) -> Aim:
+        """Carry on in one direction, and turn only for an error that is worth it.
+
+        With a long delay, small errors are mostly noise, and each reversal costs a start.
+        """
+        turn_kw = TURN_SHARE * self.lead.spread
+        if abs(aim_kw - power_kw) > turn_kw:
+            self._rising = aim_kw > power_kw
+        return Aim(aim_kw, aim_kw + turn_kw) if self._rising else Aim(aim_kw - turn_kw, aim_kw)
 
     def _release(self, snapshot: Snapshot, power_kw: float) -> Aim | None:
         """Ramp to the baseline, then keep within the fleet's natural fluctuation around it.

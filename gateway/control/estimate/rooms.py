@@ -28,7 +28,6 @@ REST_S = 25.0  # in a larger fleet a filter moves no oftener, with the latest re
 HUGE_UNITS, HUGE_REST_S = 20_000, 55.0
 RECALLED_S, RECALLED_C = 900.0, 0.05  # how long ago an edge may be, and how well it is then placed
 TURNED_S = 480.0  # by now the slowest room has answered its last switch
-OVERSHOOT_DOUBT = 0.2  # a sensor's lag is the part of a room that is modelled least well
 
 
 class Rooms:
@@ -184,7 +183,6 @@ class Rooms:
         doubt_c = self.margin.needed_c(unit, running, outlook.room_sd_c) + self.sensors.unseen_c(
             unit
         )
-        doubt_c += OVERSHOOT_DOUBT * (not thermal.prior.light) * over_c
         self.spare_c[unit] = outlook.room_c - doubt_c
         self.spare_c_per_s[unit] = np.minimum(speed_c_per_s, SURE_TRAVEL * kept * speed_c_per_s)
         for column, values in zip(self.outlook, outlook, strict=True):

@@ -37,13 +37,13 @@ class Margin:
         self.due_s = np.full(size, np.inf)
         self.promised_c, self.promised_sd_c = np.ones((2, size), dtype=np.float32)
         self.misses = [np.empty(0), np.empty(0)]
-        self._least, self._sigmas = np.full((2, 2), SIGMAS)
+        self._sigmas = np.full(2, SIGMAS)
         self._relief = np.zeros(2)
 
     def needed_c(self, unit: Ints, running: Bools, sd_c: Floats) -> Floats:
         """For a switch out of this state."""
         side = (~running).astype(np.intp)
-        sigmas = np.maximum(self._sigmas[side], self._least[side] * np.sqrt(self.roughness[unit]))
+        sigmas = np.maximum(self._sigmas[side], LIGHT_SIGMAS[side] * np.sqrt(self.roughness[unit]))
         if self._relief.any():
             relief = self._relief[side] * (1 + self.timers[unit, side])
             sigmas = np.maximum(sigmas - relief, TIMED_SIGMAS)
@@ -79,10 +79,10 @@ class Margin:
     def refit(self, light: bool) -> None:
         """A wrong forecast short-cycles only a compressor whose thermostat has no timer. The
         fewer of those a fleet has shown, the more often a forecast may be wrong at equal risk."""
-        self._least = LIGHT_SIGMAS if light else np.full(2, SIGMAS)
         for side, misses in enumerate(self.misses):
             tail = -float(np.quantile(misses, TAIL)) if len(misses) else 0.0
-            found = self._least[side] * min(max(tail / USUAL_TAIL, 1), 2)
+            found = LIGHT_SIGMAS[side] * min(max(tail / USUAL_TAIL, 1), 2)
+            found = found if light else max(found, SIGMAS)
             self._sigmas[side] = found + (SIGMAS - found) / (1 + len(misses) / FEW_SAMPLES)
         untimed, timed = ((self.timers == shown).sum(axis=0) for shown in (UNTIMED, TIMED))
         self._relief = light * SIGMAS_PER_ODDS * np.log1p(timed / (untimed + 1.5))
