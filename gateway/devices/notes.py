@@ -68,6 +68,7 @@ class RelayNote(DeviceNote):
     armed_s: float  # the earliest start of a timer that may still be running
     sent_s: float  # and the latest
     min_s: float | None = None  # the minimum time of the run or rest that it began
+    returned: bool = False  # A write that brings it back has left.
 
 
 class TimerNote(DeviceNote):

@@ -113,9 +113,11 @@ async def test_a_hold_that_a_nudge_began_is_ended(behind):
     room = await behind(attributes=ECOBEE | {"preset_mode": "Home"})
     await room.switch()
     await room.run(60)
+    assert len(room.home.calls) == 2  # The schedule may have moved on, so a resume is a switch.
+    await room.run(150)
     services = [service for service, _, _ in room.home.calls]
     assert services == ["climate.set_temperature"] * 2 + ["ecobee.resume_program"]
-    assert len(room.switches) == 1 and room.bench.state() == "locked"
+    assert len(room.switches) == 1 and room.bench.state() == "available"
 
 
 @pytest.mark.parametrize(("poll_s", "optimistic"), [(180, False), (300, True)])

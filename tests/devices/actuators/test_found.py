@@ -6,7 +6,16 @@ import pytest
 
 from gateway.devices.notes import RelayNote
 from tests.devices.actuators.stand import CACHED, DIRECT, MIN_OFF_S, MIN_ON_S, SERIES, profile
-from tests.devices.actuators.steps import RESUMES, answer, idle, nudge, nudged, obeyed, proved
+from tests.devices.actuators.steps import (
+    HOLDS,
+    RESUMES,
+    answer,
+    idle,
+    nudge,
+    nudged,
+    obeyed,
+    proved,
+)
 from tests.devices.actuators.test_relay_states import away, can_leave, safe, show, stays
 
 
@@ -48,19 +57,33 @@ def test_a_stale_heating_setpoint_that_pushes_the_cooling_one_up_is_undone():
     assert (stand.writes[3][1:], stand.by_hand) == (("setpoint", 23.0), [])
 
 
-@pytest.mark.parametrize(("read_s", "setpoint_c"), [(39, 23.0), (41, 22.5)])
-def test_an_occupant_may_choose_the_value_of_a_nudge_that_can_land_no_more(read_s, setpoint_c):
-    stand = proved()
-    stand.leap(read_s).say(setpoint_c=23.0)
+def test_a_late_report_of_the_nudge_just_after_its_restore_was_read_is_not_the_occupants():
+    stand = obeyed().leap(38)
     stand.say(setpoint_c=22.5)
-    assert stand.actuator.setpoint_c == setpoint_c
+    stand.step()
+    for now_s in (41, 42):
+        stand.leap(now_s).say(setpoint_c=23.0)
+        stand.step()
+    stand.leap(60).say(setpoint_c=22.5)
+    assert (stand.actuator.setpoint_c, stand.by_hand) == (23.0, [])
 
 
 def test_a_restore_is_not_written_blind_just_after_the_link_has_come_back():
-    stand = obeyed().leap(200)
-    stand.device.cut_off_s = 199
-    assert stand.to(379).values == [22.5, 23.0]
-    assert stand.to(380).values == [22.5, 23.0, 23.0]
+    stand = nudged().leap(200)
+    stand.wanted, stand.device.cut_off_s = None, 199
+    assert stand.to(379).values == [22.5]
+    assert stand.to(380).values == [22.5, 23.0]
+
+
+def test_a_restore_is_not_repeated_into_a_silence_that_may_hide_a_change_by_hand():
+    assert obeyed().to(470).values == [22.5, 23.0]
+
+
+def test_a_hold_that_shows_our_nudge_is_ours_though_the_schedule_has_just_moved_on():
+    stand = nudged(HOLDS, scheduled=1.0).leap(2)
+    stand.say(setpoint_c=25.0)
+    stand.leap(3).say(setpoint_c=22.5, scheduled=0.0)
+    assert (stand.by_hand, stand.notes["setpoint"].scheduled) == ([], True)
 
 
 def test_a_thermostat_in_steps_of_two_degrees_fahrenheit_has_rounded_our_nudge():
@@ -95,3 +118,13 @@ def test_a_relay_seen_away_after_an_unheard_end_of_its_timer_may_just_have_switc
     assert back not in stand.actions
     assert stays(stand, 905 + least_s).actions[-1] == back
     assert (stand.problem is None) == (kind is DIRECT)
+
+
+def test_a_relay_that_is_away_after_a_crash_in_its_return_may_have_been_pressed_again():
+    stand = stays(away(DIRECT), 200)
+    stand.command()
+    stand.run(1).crash(60)
+    stand.given = {"edge_c": -inf}
+    stays(stand, 262).device.switched_s = -inf  # The guard knows of no switch.
+    assert stays(stand, 261 + MIN_ON_S).actions.count("open") == 1
+    assert stays(stand, 265 + MIN_ON_S).actions.count("open") == 2

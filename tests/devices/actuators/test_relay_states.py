@@ -395,7 +395,7 @@ def test_a_relay_goes_back_by_itself_if_the_gateway_dies(kind):
 
 def test_a_relay_that_we_send_back_before_its_timer_ends_may_leave_again():
     stand = stays(away(DIRECT), 190)
-    stand.actuator.command(False, 1, stand.situation)  # It has opened before the write has left.
+    stand.command(False)
     assert (can_leave(stays(stand, 300, away=False)), stand.by_hand) == (True, [])
 
 

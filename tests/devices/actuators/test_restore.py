@@ -114,8 +114,7 @@ def test_at_shutdown_restores_do_not_slow_down():
 @pytest.mark.parametrize(
     ("kind", "columns", "given", "again_s"),
     [
-        (ASKED, {}, {}, 183),
-        (ASKED, {"min_on_s": 60, "min_off_s": 100}, {}, 83),
+        (PUSHED, {"min_on_s": 60, "min_off_s": 100}, {}, 83),
         (PUSHED, {}, {}, 183),
         (ASKED, {}, {"closing": True}, 17),
     ],

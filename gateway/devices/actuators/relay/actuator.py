@@ -66,6 +66,8 @@ class RelayActuator(Actuator):
         self._ours_s = -inf  # the last sight of it away by our doing
         self._held_s = -inf  # It may have been switched unheard, so it stays away until then.
         self._in_doubt = False  # It came back unasked, and a hand may have done that.
+        self._returned = False  # A write that brings it back has left.
+        self._unheard = False  # It may have come back and left again while the gateway was down.
         self._shown_timer = inf  # unknown
         # A device that could show its timer and does not is renewed only once that has worked.
         self._timer_works = "timer" not in profile.quantities or self._settings is not None
@@ -120,7 +122,8 @@ class RelayActuator(Actuator):
             # A renewal may have left just before the crash, and its note not.
             self.ends_s = [(note.armed_s + self.timer_s, now_s + self.timer_s + self.ttl_s)]
             self.state, self._began_s, self._written_s = State.SETTLING, note.began_s, now_s
-            self._since_s, self._in_doubt = -inf, True
+            self._since_s, self._in_doubt, self._returned = -inf, True, note.returned
+            self._unheard = note.returned or now_s > self.ends_s[0][0] - EARLY_S
         return False
 
     def hear(self, said: Said, at_s: float, retained: bool) -> bool:
@@ -154,7 +157,7 @@ class RelayActuator(Actuator):
             )
             if self.state is State.SAFE:
                 self.ends_s, self._began_s = [], now_s
-                self._returning = self._in_doubt = False
+                self._returning = self._returned = self._in_doubt = False
                 self._enter(State.LEAVING, now_s)
                 self._save_note(now_s)
 
@@ -188,7 +191,8 @@ class RelayActuator(Actuator):
             if self._found_away and not (self._settings.found or {}).get("timer"):
                 self.ends_s = []  # It had no timer, so the one that starts now is the only one.
         elif wish.action == self._return:
-            self._returning, self._asked_s = True, now_s
+            self._returning, self._returned, self._asked_s = True, True, now_s
+            self._save_note(now_s)
             self.device.patient_until_s = now_s + self.device.profile.actuate.settle_s
             return
         elif wish.purpose is Purpose.COMMAND:
@@ -208,6 +212,8 @@ class RelayActuator(Actuator):
 
     def _see_away(self, at_s: float) -> None:
         state = self.state
+        if self._unheard:
+            self._held_s, self._unheard = at_s + self.least_s, False
         if state is State.LEAVING and self.ends_s:
             self._enter(State.AWAY, at_s)
         elif state is State.SETTLING and at_s >= self._settled_s:
@@ -237,15 +243,16 @@ class RelayActuator(Actuator):
         # Whoever closed it may have started a timer, at any time since it was last seen open.
         earliest_s = self._safe_s + self.timer_s if known else at_s
         self.ends_s = [(earliest_s, at_s + self.timer_s)] * (self._shown_timer != 0)
-        self._began_s, self._found_away, self._returning = at_s, True, False
+        self._began_s, self._found_away = at_s, True
+        self._returning = self._returned = False
         self._enter(State.AWAY, at_s)
 
     def _see_safe(self, at_s: float) -> None:
         state = self.state
         if state is State.AWAY and (self._returning or at_s > self._since_s + self.echo_s):
             if self._is_timers_end(at_s):
-                self._timer_works, self._in_doubt = True, not self._returning
-            elif not self._returning:
+                self._timer_works, self._in_doubt = True, not self._returned
+            elif not self._returned:
                 self.changed_by_hand = "relay"
             self._enter(State.SETTLING, at_s)
         elif state is State.FOREIGN or (state is State.SETTLING and at_s >= self._settled_s):
@@ -346,6 +353,7 @@ class RelayActuator(Actuator):
             armed_s=min((span[0] - self.timer_s for span in self.ends_s), default=now_s),
             sent_s=now_s,
             min_s=self.least_s,
+            returned=self._returned,
         )
 
     def _save_settings(self, note: TimerNote | None) -> None:

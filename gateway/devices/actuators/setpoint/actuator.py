@@ -13,7 +13,7 @@ every value that we may have written, and IDLE is reached only with that setpoin
 """
 
 from enum import Enum, auto
-from math import inf, isnan
+from math import inf, isnan, nan
 
 from gateway.config import Config
 from gateway.control.safety.writes import Purpose, Wish
@@ -121,12 +121,13 @@ class SetpointActuator(Actuator):
         nudge, scheduled = self.nudge, self.device.scheduled
         written = nudge if self.state is not State.READING else None
         began_hold = self._scheduled == 1 and scheduled == 0
-        if began_hold and not self._beside.began_hold(written, at_s, self.life_s):
+        shown_c = said.get("setpoint_c", nan)
+        if began_hold and not self._beside.began_hold(written, shown_c, at_s, self.life_s):
             self._see_hand("hold")
         self._scheduled = scheduled
         if written:
             self._see_effects(written, said, at_s)
-        if (shown_c := said.get("setpoint_c")) is None:
+        if isnan(shown_c):
             return False
         if written:
             self._see_during(written, shown_c, at_s, "by_hand" in said)
@@ -293,9 +294,7 @@ class SetpointActuator(Actuator):
             self._beside.see_heat(nudge)
 
     def _see_during(self, nudge: Nudge, shown_c: float, at_s: float, by_hand: bool) -> None:
-        # Its transport may be able to tell. So can we, once the nudge is too old to land again.
-        by_hand |= nudge.is_ours(shown_c, SAME_C) and self._restore.is_beyond_doubt(nudge, at_s)
-        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:
+        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:  # Its transport can tell.
             self._adopt(nudge, shown_c, at_s)
             return
         pushed = self._beside.pushed_back(nudge, shown_c, at_s, self.life_s)

@@ -5,6 +5,7 @@ from typing import Any
 
 from gateway.control.safety.writes import Action
 from gateway.devices.actuators.interface import SAME_C
+from gateway.devices.actuators.setpoint.attribution import NEAR_C
 from gateway.devices.actuators.setpoint.nudge import Nudge
 from gateway.devices.actuators.setpoint.traits import Traits
 from gateway.devices.device import Device
@@ -101,9 +102,11 @@ class Beside:
             nudge.revise(heat_c=None)
         return pushed
 
-    def began_hold(self, nudge: Nudge | None, at_s: float, life_s: float) -> bool:
+    def began_hold(self, nudge: Nudge | None, shown_c: float, at_s: float, life_s: float) -> bool:
         """Takes in a hold that has just begun. Returns whether a write of ours began it."""
-        if nudge is None or at_s < nudge.adopted_s + TOGETHER_S:
+        if nudge is None:
+            return False
+        if at_s < nudge.adopted_s + TOGETHER_S and not nudge.is_ours(shown_c, NEAR_C):
             return False
         ours = self.resumed_s < nudge.note.at_s or at_s < nudge.written_s + life_s
         if ours:

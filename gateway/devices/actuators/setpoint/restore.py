@@ -50,14 +50,6 @@ class Restore:
         needed = 2 if self._device.profile.wire.repeats_cache else 1
         return nudge.answers >= needed and nudge.restores >= nudge.least_restores
 
-    def is_beyond_doubt(self, nudge: Nudge, at_s: float) -> bool:
-        """Whether it was read back after the life of the nudge, with no old report left."""
-        life_s = self._actuator.life_s
-        read = self._device.profile.wire.askable and self.is_back(nudge)
-        late = nudge.landed_s < inf and nudge.shown_s > nudge.nudged_s + life_s
-        quiet_s = max(nudge.restored_s + life_s / 2, self._beside.written_s + life_s)
-        return read and late and at_s > quiet_s
-
     def is_done(self, nudge: Nudge) -> bool:
         return self.is_back(nudge) and self._beside.owed(nudge) is None
 
@@ -200,7 +192,8 @@ class Restore:
         if device.profile.wire.askable:
             # A cache that repeats the original while reads go unanswered may be hiding a loss.
             lying = device.profile.wire.repeats_cache and nudge.restores > 0
-            return lying and nudge.unanswered > 2
+            linked = now_s > device.cut_off_s + 3 * actuator.echo_s
+            return lying and linked and nudge.unanswered > 2
         if nudge.restores >= BLIND_RESTORES and device.heard_s > nudge.restored_s + actuator.echo_s:
             nudge.answers = 1
         return not nudge.answers
@@ -224,6 +217,8 @@ class Restore:
             wait_s = UNASKABLE_S
         if situation.closing:
             wait_s = 2 * actuator.echo_s
+        elif wire.askable and device.heard_s < nudge.restored_s + actuator.delay_s > -inf:
+            return False  # One restore has gone out into the silence, and it may well have landed.
         return now_s > max(nudge.shown_s, nudge.written_s, device.cut_off_s) + wait_s
 
     def _plan_beside(self, nudge: Nudge, situation: Situation) -> Plan:
