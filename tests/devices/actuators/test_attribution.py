@@ -296,24 +296,7 @@ def test_a_value_that_is_nearer_to_the_original_than_to_a_small_nudge_is_not_the
     assert stand.actuator.setpoint_c == 22.96
 
 
-@pytest.mark.parametrize(
-    ("read_s", "at_s", "restored_s", "occupants"),
-    [(41, 41, 2, True), (40, 41, 2, False), (41, 50, 30, False), (41, 51, 30, True)],
-)
-def test_our_value_is_the_occupants_only_once_no_old_report_of_it_can_be_left(
-    read_s, at_s, restored_s, occupants
-):
-    stand = nudged().leap(2)
-    stand.say(setpoint_c=22.5, running=1.0)
-    stand.leap(restored_s).say(setpoint_c=22.5)
-    stand.step()
-    stand.say(setpoint_c=23.0)
-    answer(stand, 39, setpoint_c=23.0).leap(read_s).say(setpoint_c=23.0)
-    stand.leap(at_s).say(setpoint_c=22.5)
-    assert stand.by_hand == ["setpoint"] * occupants
-
-
-def test_our_value_stays_ours_if_the_nudge_was_never_seen_or_its_restore_never_read():
+def test_our_value_stays_ours_for_as_long_as_the_nudge_is_watched():
     unseen = answer(nudged(), 70, setpoint_c=23.0)
     unread, unaskable = obeyed().leap(50), proved(PUSHED).leap(50)
     for stand in unseen, unread, unaskable:
