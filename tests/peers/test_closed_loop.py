@@ -5,6 +5,7 @@ compressors for a while before it switches them freely.
 """
 
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -102,12 +103,20 @@ def test_every_kind_of_thermostat_is_switched_with_few_writes(site):
 
 def test_a_change_at_the_wall_stays_through_a_dispatch(site):
     homes = site.homes
-    first_of_each_kind = [unit for unit, room in enumerate(homes.rooms) if room.endswith("_1")]
-    assert settles(site)
-    for unit in first_of_each_kind:
-        with homes.now():  # The change prolongs the run or rest, so that it is no short cycle.
+
+    def turns(unit):
+        with homes.now() as now_s:
+            # No gateway can see a change that falls between its read and its write.
+            if now_s < homes.touched_s[unit] + 30 or homes.rooms[unit] in homes.moved():
+                return False
+            # The change prolongs the run or rest, so that it causes no short cycle itself.
             by_c = -1 if homes.plant.firmware.running[unit] else 1
             homes.choose(unit, cool_c=homes.chosen[unit].cool_c + by_c)
+            return True
+
+    for unit, room in enumerate(homes.rooms):
+        if room.endswith("_1"):
+            assert site.run(600, until=partial(turns, unit))
     site.run(60, NOTHING_KW)
     site.run(60, EVERYTHING_KW)
     assert settles(site)

@@ -173,6 +173,7 @@ class ZigbeeHomes(Homes):
         return {"command": f"{frame['command']}Rsp", "records": records}
 
     def _read(self, unit, record):
+        self.touched_s[unit] = self.plant.time_s
         return {"status": SUCCESS} | self._record(unit, record["attrId"])
 
     def _write(self, unit, record):
