@@ -25,6 +25,7 @@ class LightHouses:
         size = specs.c_kwh_per_c / whole_kwh_per_c
         self.air_c, self.sensed_c, self.mass_c = air_c, air_c.copy(), centre_c.copy()
         self._specs, self._homes, self._rng = specs, homes, rng
+        (self._luck,) = rng.spawn(1)  # apart, so that gains do not depend on who switches
         air_kwh_per_c = size * scattered(homes.air_kwh_per_c, homes.scatter, count, rng)
         self._air_kj_per_c = 3600 * np.minimum(air_kwh_per_c, specs.c_kwh_per_c / 2)
         self._mass_kj_per_c = 3600 * specs.c_kwh_per_c - self._air_kj_per_c
@@ -68,7 +69,7 @@ class LightHouses:
     def _after_dead_time(self, cooling: Bools) -> Bools:
         """The air feels each switch late, by a time that is drawn anew for each."""
         if len(unit := np.flatnonzero(cooling != self._asked)):
-            scatter = self._rng.lognormal(0, self._homes.dead_scatter, len(unit))
+            scatter = self._luck.lognormal(0, self._homes.dead_scatter, len(unit))
             self._acts_s[unit] = self._time_s + self._dead_s[unit] * scatter
             self._asked = cooling.copy()
         self._cooling = np.where(self._acts_s <= self._time_s, cooling, self._cooling)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gateway.control.snapshot import Snapshot
+from gateway.control.status.stints import stints
 from gateway.model.arrays import Floats
 
 AHEAD_S = 90.0 * np.arange(1, 41)
@@ -14,16 +15,9 @@ SAMPLE_UNITS = 2000  # a larger fleet is judged by an even sample
 def left_alone_kw(snapshot: Snapshot) -> Floats:
     """At each of `AHEAD_S`. Each thermostat is a square wave, whose edges blur with time."""
     part, kw = snapshot.sample(SAMPLE_UNITS)
-    running, duty, cools = (
-        snapshot.running[part],
-        snapshot.duty[part],
-        snapshot.cools_c_per_h[part] / 3600,
-    )
-    up = snapshot.warms_c_per_h[part] / 3600
-    down = cools - up
-    overshoot_c = snapshot.estimator.rooms.thermal.overshoot_c(part)
-    cycle_s = (2 * snapshot.half_band_c[part] + overshoot_c) * (1 / up + 1 / down)
-    left_s = np.maximum(snapshot.edge_c[part], 0) / np.where(running, down, up)
+    running, duty = snapshot.running[part], snapshot.duty[part]
+    run_s, rest_s, left_s = stints(snapshot, part)
+    cycle_s = run_s + rest_s
     phase = np.where(running, duty, -duty) / 2 - left_s / cycle_s  # 0 in the middle of a run
     # In single precision the cosines are several times quicker.
     turns = (2 * np.pi * AHEAD_S[:, None] / cycle_s).astype(np.float32)
