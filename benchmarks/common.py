@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 
 from gateway.files.signal import Signal, read_signal
@@ -17,9 +18,13 @@ def recorded(name: str) -> Path:
     return DATA / name
 
 
+@cache
+def _day_of_regd(day: str) -> Signal:
+    return read_signal(recorded(f"pjm/regd_{day}.csv"))
+
+
 def regd(start: str, minutes: float, hard: bool = False) -> Signal:
-    day = "2020-07-17" if hard else "2020-07-22"
-    return read_signal(recorded(f"pjm/regd_{day}.csv")).window(start, minutes)
+    return _day_of_regd("2020-07-17" if hard else "2020-07-22").window(start, minutes)
 
 
 def cpu_s(pid: int) -> float:

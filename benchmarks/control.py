@@ -1,6 +1,7 @@
 """Control in virtual time, judged by the emulator's log, beside the paper's plain stack.
 
-Run: python benchmarks/control.py [compare] [bids] [sizes] [clusters] [hard] [day] [houses] [cost]
+Run: python benchmarks/control.py [homes] [other_homes] [compare] [bids] [sizes] [clusters] [hard]
+[day] [houses] [cost]
 """
 
 import time
@@ -10,16 +11,28 @@ from typing import Any
 
 import numpy as np
 from common import main, recorded, regd, row
+from home_cases import CASES, HOURS, WATCH_S, Case, beyond_c, left_alone
 
-from firmware_sim.conditions import CONDITIONS, FIELD, PAPER, Condition, Realism
+from firmware_sim.conditions import (
+    CONDITIONS,
+    FIELD,
+    HARSH,
+    HOMES,
+    PAPER,
+    Condition,
+    Homes,
+    Realism,
+)
 from firmware_sim.plant import Plant
 from firmware_sim.specs import draw_specs
 from gateway.control.settings import Settings
 from gateway.files.signal import synthetic_signal
 from gateway.files.weather import read_weather
-from gateway.testbed.sim.simulate import build_loop, follow
+from gateway.testbed.sim.all_knowing import follow_all_knowing
+from gateway.testbed.sim.simulate import WATCH_S as BRIEF_WATCH_S
+from gateway.testbed.sim.simulate import build_loop, caused_short_cycles, follow
+from gateway.testbed.sim.trials import ask_to_hold
 
-HOURS = ("03:00", "07:00", "10:00", "15:00", "20:00")
 PLAIN = Settings(strategy="paper")
 
 
@@ -63,9 +76,80 @@ def summary(cards: Iterator[dict[str, Any]]) -> dict[str, Any]:
     } | {name: max(columns[name]) for name in ("out_of_band_c", "soc_error", "error_at_30")}
 
 
+def all_knowing(case: Case, minutes: float = 30) -> list[float]:
+    condition, scores = CONDITIONS[case.condition], []
+    for seed, hour in enumerate(case.hours, 1):
+        plant = Plant(draw_specs(case.units, condition, seed), condition, seed)
+        signal, capacity_kw = regd(hour, minutes, case.hard), case.bid * plant.baseline_kw
+        scores.append(follow_all_knowing(plant, signal, capacity_kw, case.watch_s).scores.score)
+    return scores
+
+
+def controlled(
+    case: Case, condition: Condition, settings: Settings | None = None
+) -> Iterator[tuple[float, Plant]]:
+    """The score of each run, and its plant."""
+    for seed, hour in enumerate(case.hours, 1):
+        loop = build_loop(case.units, condition, seed=seed, settings=settings)
+        signal, capacity_kw = regd(hour, 30, case.hard), case.bid * loop.plant.baseline_kw
+        run = follow(loop, signal, capacity_kw, watch_s=case.watch_s, status_s=600)
+        yield run.scores.score, loop.plant
+
+
+def homes() -> None:
+    """Homes with a bare roster. Scores are means, and then each run's."""
+    row("case", "plain", "all-knowing", "ours", "aim", "each", "caused", "°C beyond")
+    for case in CASES:
+        condition = CONDITIONS[case.condition]
+        plain = [score for score, _ in controlled(case, condition, PLAIN)]
+        scores, plants = zip(*controlled(case, condition), strict=True)
+        row(
+            case.name,
+            *(float(np.mean(found)) for found in (plain, all_knowing(case), scores)),
+            case.aim,
+            " ".join(f"{score:.3f}" for score in scores),
+            sum(caused_short_cycles(plant.log) for plant in plants),
+            max(beyond_c(plant, left_alone(plant, seed)) for seed, plant in enumerate(plants, 1)),
+        )
+    for seed in range(1, 6):
+        loop = build_loop(500, CONDITIONS["homes-mixed"], seed=seed)
+        loop.run(WATCH_S)
+        promised_kw, delivered_kw = ask_to_hold(loop, False, 1) or (0.0, 0.0)
+        row(
+            "five minutes less, of baseline (aim 0.15), and its worst half minute (aim 0.95)",
+            promised_kw / loop.plant.baseline_kw,
+            delivered_kw / (promised_kw or 1),
+        )
+    found = summary(runs(HARSH))
+    row("harsh: starts (aim 1.6) and score (aim 0.93)", found["starts"], found["score"])
+
+
+def other_homes() -> None:
+    """Other homes, at 70% from 10:00 and on the hard day. Score, and short cycles that we caused."""
+    untimed = Homes(restart_delay=0, minimum_run=0, timers_within=0)
+    rough = replace(Homes(), scatter=0.4, meal_kw=(1, 2), wander_kw=0.4, oversize=(1.5, 2.5))
+    coarse = {"sensor_step_c": 0.5, "report_s": 60, "omit": frozenset({"since_s", "power_kw"})}
+    for name, changes in {
+        "no timers": {"homes": untimed},
+        "no timers, dead times": {"homes": replace(untimed, dead_s=94)},
+        "a 1 °F band, dead times": {"homes": Homes(dead_s=94, band_c=(5 / 9, 5 / 9))},
+        "4.5 cycles an hour": {"homes": Homes(cycle_rate=1, cycles_per_h=4.5)},
+        "bands of 1.5 to 2 °C": {"homes": Homes(band_c=(1.5, 2))},
+        "more scatter and gains": {"homes": rough},
+        "coarse, rare reports": coarse,
+    }.items():
+        cells: list[object] = []
+        for hour, hard in ("10:00", False), ("02:30", True):
+            case = Case(name, 0, bid=0.7, hours=(hour,), hard=hard)
+            ((score, plant),) = controlled(case, replace(HOMES, **changes))
+            cells += score, caused_short_cycles(plant.log)
+        row(name, *cells)
+
+
 def compare() -> None:
     """500 units, RegD at 30%, an hour from each of five times, with five seeds."""
-    for name, condition in CONDITIONS.items():
+    for name in ("paper", "field", "harsh"):
+        condition = CONDITIONS[name]
         for label, options in (
             ("plain", {"settings": PLAIN}),
             ("ours", {}),
@@ -75,6 +159,8 @@ def compare() -> None:
             if (name, label) == ("paper", "plain"):
                 row("condition", "control", *found)
             row(name, label, *found.values())
+        best = all_knowing(Case(name, 0, name, watch_s=BRIEF_WATCH_S), 60)
+        row(name, "all-knowing", float(np.mean(best)), min(best))
 
 
 def bids() -> None:
@@ -190,5 +276,5 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    parts = (compare, bids, sizes, clusters, hard, day, houses, cost)
+    parts = (homes, other_homes, compare, bids, sizes, clusters, hard, day, houses, cost)
     main({part.__name__: part for part in parts})

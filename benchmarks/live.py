@@ -1,15 +1,17 @@
 """A real gateway process and Mosquitto at speed 50, with and without faults.
 
-Run: python benchmarks/live.py [tracking] [crash] [outage] [garbage] [week]
+Run: python benchmarks/live.py [tracking] [homes] [crash] [outage] [garbage] [week]
 """
 
 from collections.abc import Callable
 from itertools import cycle
 
 from common import main, memory_mb, regd, row
+from home_cases import CASES, WATCH_S, beyond_c, left_alone
 
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.rig import Rig, Setup
+from gateway.testbed.sim.simulate import caused_short_cycles
 
 HOURS = ("10:00", "15:00")
 FIGURES = ("score", "short_cycles", "out_of_band_c", "soc_error")
@@ -34,6 +36,37 @@ def tracking() -> None:
     """500 units, RegD at 30% of baseline."""
     for condition in ("paper", "field"):
         play(condition, None)
+
+
+def homes() -> None:
+    """Homes with a bare roster: each case once, from 15:00 or on the hard day."""
+    row("case", "score", "aim", "caused", "°C beyond", "cycles missed")
+    for case in CASES:
+        signal = regd(case.hours[0] if case.hard else "15:00", 30, case.hard)
+        with Rig(Setup(case.units, case.condition, seed=1, broker="mosquitto")) as rig:
+            run = rig.follow(signal, case.bid * rig.baseline_kw, watch_s=case.watch_s)
+            plant, missed = rig.emulator.plant, rig.status.health.cycles_missed
+        out_c = beyond_c(plant, left_alone(plant, 1))
+        row(case.name, run.scores.score, case.aim, caused_short_cycles(plant.log), out_c, missed)
+
+    with Rig(Setup(500, "homes-mixed", seed=1, broker="mosquitto")) as rig:
+        rig.wait(WATCH_S)
+        status, began_s = rig.status, rig.time_s
+        promised_kw = status.headroom.hold[1].less_kw
+        rig.dispatch(target_kw=status.power_kw - promised_kw, valid_s=330)
+        rig.wait(300)
+        samples = rig.call(lambda: rig.emulator.plant.log.samples)
+        held = (samples.time_s > began_s + 20) & (samples.time_s <= began_s + 300)
+        delivered_kw = status.power_kw - float(samples.power_kw[held].mean())
+        share = promised_kw / rig.baseline_kw
+        row("five minutes less, of baseline, and delivered", share, delivered_kw / promised_kw)
+
+    with Rig(Setup(500, "harsh", seed=1, broker="mosquitto")) as rig:
+        run = rig.follow(regd("15:00", 30), 0.3 * rig.baseline_kw, watch_s=WATCH_S)
+        plant = rig.emulator.plant
+    first_s, last_s = run.time_s[[0, -1]]
+    alone = sum(s.on and first_s <= s.time_s <= last_s for s in left_alone(plant, 1).log.switches)
+    row("harsh: starts and score", run.starts / alone, run.scores.score)
 
 
 def crash() -> None:
@@ -88,4 +121,4 @@ def week() -> None:
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (tracking, crash, outage, garbage, week)})
+    main({part.__name__: part for part in (tracking, homes, crash, outage, garbage, week)})

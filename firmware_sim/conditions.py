@@ -46,6 +46,7 @@ class Homes:
     cycles_per_h: float = 3.0
     restart_delay: float = 0.9  # the share of thermostats that keep the minimum rest themselves
     minimum_run: float = 0.25  # the same for the minimum run
+    timers_within: float = 1.4  # so do those whose own runs or rests are under this many minimums
     settle_s: int = 5400  # before time zero, for the mass to find its level
 
 

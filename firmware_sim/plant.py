@@ -72,6 +72,11 @@ class Plant:
         running = physics.random(size) < self.houses.duty(ambient_c)
         settle_s = homes.settle_s if homes else 1800
         self.firmware = Firmware(specs, running, -settle_s, condition.protection)
+        self._surge = homes.surge if homes else 0.0
+        self._scheduled_c = np.zeros(size)
+        self._report_due_s = physics.uniform(0, condition.report_s, size)
+        self._seq = np.zeros(size)
+        self._omitted = [REPORT.index(name) for name in condition.omit]
         if homes and condition.protection == "none":
             self.firmware.protect_off_s += specs.min_off_s * (
                 physics.random(size) < homes.restart_delay
@@ -79,14 +84,12 @@ class Plant:
             self.firmware.protect_on_s += specs.min_on_s * (
                 physics.random(size) < homes.minimum_run
             )
-        self._surge = homes.surge if homes else 0.0
-        self._scheduled_c = np.zeros(size)
-        self._report_due_s = physics.uniform(0, condition.report_s, size)
-        self._seq = np.zeros(size)
-        self._omitted = [REPORT.index(name) for name in condition.omit]
         for before_s in range(-settle_s, 0, 3):  # every unit arrives at zero with a history
-            self.firmware.step(self.felt_c(), before_s)
+            began_s = self.firmware.switched_s.copy()
+            unit, _ = self.firmware.step(self.felt_c(), before_s)
             self._step_rooms(3.0)
+            if homes:
+                self._fit_timers(unit, before_s - began_s[unit], homes.timers_within)
         self.baseline_kw = self._left_alone_kw()
 
     @property
@@ -162,6 +165,14 @@ class Plant:
         self.houses.step(self.firmware.running & ~self.faults.no_cooling, self.ambient_c, step_s)
         if self.laws:
             self.laws.step(self.firmware.calling, step_s)
+
+    def _fit_timers(self, unit: Ints, lasted_s: Floats, within: float) -> None:
+        """An installer turns on the timer of a thermostat that would short-cycle by itself."""
+        firmware, specs = self.firmware, self.specs
+        rested = firmware.running[unit]
+        near = lasted_s < within * np.where(rested, specs.min_off_s[unit], specs.min_on_s[unit])
+        firmware.protect_off_s[unit[near & rested]] = specs.min_off_s[unit[near & rested]]
+        firmware.protect_on_s[unit[near & ~rested]] = specs.min_on_s[unit[near & ~rested]]
 
     def _running_kw(self) -> Floats:
         kw = self.houses.running_kw(self.ambient_c)

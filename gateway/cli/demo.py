@@ -32,7 +32,7 @@ def command(
     ] = None,
     units: Annotated[int, typer.Option(min=5, max=20_000, help="The fleet's size.")] = 300,
     bid: Annotated[float, typer.Option(help="Capacity, as a share of the baseline.")] = 0.3,
-    condition: Annotated[ConditionName, typer.Option(help="Houses and network.")] = "field",
+    condition: Annotated[ConditionName, typer.Option(help="Houses and network.")] = "homes-mixed",
     speed: Annotated[float, typer.Option(help="Plant seconds in a real second.")] = 50.0,
     seed: Annotated[int, typer.Option(help="Of the fleet and the synthetic signal.")] = 0,
     http: Annotated[

@@ -7,6 +7,7 @@ import numpy as np
 
 from firmware_sim.conditions import PAPER as PAPER
 from firmware_sim.conditions import Condition as Condition
+from firmware_sim.log import Log
 from firmware_sim.plant import HouseModel, Plant
 from firmware_sim.specs import draw_specs, guess_specs
 from gateway.control.dispatch.request import Capacity, Dispatch
@@ -82,6 +83,16 @@ def follow(
         if each_cycle:
             each_cycle(loop)
     return Run(recorder, plant.log, capacity)
+
+
+def caused_short_cycles(log: Log) -> int:
+    """Short cycles that a command began or ended."""
+    commanded: dict[int, bool] = {}
+    count = 0
+    for switch in log.switches:
+        count += switch.short and (switch.commanded or commanded.get(switch.unit, False))
+        commanded[switch.unit] = switch.commanded
+    return count
 
 
 def unaided_short_cycles(plant: Plant, seed: int) -> int:
