@@ -125,7 +125,7 @@ def homes() -> None:
 
 
 def other_homes() -> None:
-    """Other homes, at 70% from 10:00 and on the hard day. Score, and short cycles that we caused."""
+    """Other homes, at 70% from 10:00 and on the hard day: score, and short cycles caused."""
     untimed = Homes(restart_delay=0, minimum_run=0, timers_within=0)
     rough = replace(Homes(), scatter=0.4, meal_kw=(1, 2), wander_kw=0.4, oversize=(1.5, 2.5))
     coarse = {"sensor_step_c": 0.5, "report_s": 60, "omit": frozenset({"since_s", "power_kw"})}

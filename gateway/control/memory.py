@@ -80,7 +80,7 @@ def passing(estimator: Estimator) -> list[NDArray[Any]]:
         *(sensors.last_c, sensors.last_s, sensors.step_c, sensors.resolution_c),
         *(sensors.probation, sensors.moved_s, sensors.ghost_c, sensors.ghost_rates, sensors.frozen),
         *(machines.best_c, machines.worst_c, machines.astray, machines.belied),
-        *(rooms.spare_c, rooms.spare_c_per_s, rooms.began_at_edge),
+        *(rooms.spare_c, rooms.spare_c_per_s, rooms.dated, rooms.began_at_edge),
         *(rooms.margin.due_s, rooms.margin.promised_c, rooms.margin.promised_sd_c),
         *rooms.outlook,
     ]

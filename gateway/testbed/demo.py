@@ -12,13 +12,15 @@ from gateway.testbed.rig import Rig
 from gateway.testbed.scorecard import Run
 from gateway.testbed.sim.simulate import WATCH_S
 
+HOMES_WATCH_S = 720.0  # a bare roster gives no band, so most thermostats must show their own
 REFRESH_REAL_S = 0.25
 LINES = 10  # of progress, where there is no terminal
 
 
 def follow_aloud(rig: Rig, signal: Signal, bid: float, console: Console) -> Run:
     """`rig.follow`, with progress. Raises RunError if the gateway ends."""
-    began_s, total_s, told = rig.time_s, WATCH_S + signal.duration_s, -1
+    watch_s = HOMES_WATCH_S if rig.emulator.plant.condition.homes else WATCH_S
+    began_s, total_s, told = rig.time_s, watch_s + signal.duration_s, -1
     columns = BarColumn(20), TimeRemainingColumn(), TextColumn("{task.description}", markup=False)
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
@@ -34,7 +36,7 @@ def follow_aloud(rig: Rig, signal: Signal, bid: float, console: Console) -> Run:
                 told = line
                 console.print(f"{min(done_s / total_s, 1):4.0%}  {text}", markup=False)
 
-        while (left_s := began_s + WATCH_S - rig.time_s) > 0:
+        while (left_s := began_s + watch_s - rig.time_s) > 0:
             show("watching the fleet, to learn its rooms and lockouts")
             rig.wait(min(left_s, REFRESH_REAL_S * rig.setup.speed))
         capacity_kw = bid * rig.baseline_kw

@@ -108,6 +108,8 @@ class Estimator:
         self.short_cycles.see(
             unit, at_s, running, since_s, self.order, self.in_flight, self.adjusted_s
         )
+        if len(first := np.flatnonzero(runs.heard_s[unit] == NEVER_S)):
+            rooms.dated[unit[first]] = rooms.began_at_edge[unit[first]] = since_s[first] >= 0
         changes = runs.see(unit, at_s, running, since_s, asked)
         if len(rows := np.flatnonzero(asked)):
             some, outlook = unit[rows], rooms.outlook
@@ -118,7 +120,8 @@ class Estimator:
                 some, at_s[rows], was[rows], began_s[rows], at_edge, changes.take(rows)
             )
         if changes.lost_track.any():
-            rooms.thermal.blur(unit[changes.lost_track], 0.5)
+            rooms.thermal.blur(lost := unit[changes.lost_track], 0.5)
+            rooms.dated[lost], rooms.margin.due_s[lost] = False, np.inf
         if not len(rows := np.flatnonzero(changes.switched)):
             return
         natural = ~asked & ~changes.lost_track & (at_s - self.adjusted_s[unit] > SETTLE_S)
@@ -127,9 +130,12 @@ class Estimator:
         lasted_s = when_s - began_s[rows]
         # A switch right after another is more likely an overtaken message than a real one.
         natural &= (lasted_s > least_s / 3) | ~dated[rows]
-        held, short = ends_a_timer(lasted_s, least_s, was), natural & (lasted_s < least_s - 1)
+        held = ends_a_timer(lasted_s, least_s, was)
+        short = natural & rooms.dated[unit] & (lasted_s < least_s - 1)
         rooms.margin.caution_c[unit] += CAUTION_C * (short & self.forced[unit])
-        rooms.margin.note_timers(unit, was, natural & held & (lasted_s > least_s - 1), short)
+        rooms.margin.note_timers(
+            unit, was, natural & held & rooms.dated[unit] & (lasted_s > least_s - 1), short
+        )
         self.forced[unit], self.switched = asked[rows], unit
         self.wear.see_starts(unit[~was], when_s[~was])
         rooms.note_switches(unit, when_s, changes.doubt_s[rows], was, natural & ~held)

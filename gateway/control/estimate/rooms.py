@@ -42,7 +42,8 @@ class Rooms:
         self.margin = Margin(size)
         # What would be left of `outlook.room_c` beyond the margin, and how that grows with time.
         self.spare_c, self.spare_c_per_s = np.zeros((2, size))
-        self.began_at_edge = np.ones(size, dtype=bool)  # this run or rest, as far as is known
+        # Of the present run or rest: whether its start is known, and was the thermostat's doing.
+        self.dated, self.began_at_edge = np.zeros((2, size), dtype=bool)
         self.cooling = np.ones(size, dtype=bool)
         self._units, self._runs, self._stale_s = units, runs, stale_s
         self._heard_s, self._temp_c, self._switch_s, self._doubt_s = np.full((4, size), np.nan)
@@ -59,6 +60,7 @@ class Rooms:
         self._switch_s[unit], self._doubt_s[unit] = when_s, doubt_s + 60 * twice
         self._was[unit], self._at_edge[unit], self._temp_c[unit] = was, at_edge & ~twice, np.nan
         self._rested_s[unit], self.began_at_edge[unit] = -np.inf, self._at_edge[unit]
+        self.dated[unit] = True
         outlook, margin, units = self.outlook, self.margin, self._units
         speed_c_per_s = heading(was, units.direction[unit]) * outlook.slope_c_per_s[unit]
         if (early := at_edge & (margin.due_s[unit] < np.inf)).any():
@@ -150,16 +152,16 @@ class Rooms:
         """A light home's filter starts at its last switch, if that shows an edge of its band."""
         thermal, runs, heard_s = self.thermal, self._runs, self._heard_s[unit]
         running, since_s = runs.running[unit], np.maximum(heard_s - runs.switched_s[unit], 0)
-        since_s[(since_s == 0) & (runs.not_before_s[unit] == NEVER_S)] = np.nan
-        dated = thermal.prior.light & self.began_at_edge[unit] & (since_s < RECALLED_S)
-        back_s = np.where(dated, since_s, 0)
+        since_s[~self.dated[unit]] = np.nan
+        recalled = thermal.prior.light & self.began_at_edge[unit] & (since_s < RECALLED_S)
+        back_s = np.where(recalled, since_s, 0)
         thermal.start(unit, heard_s - back_s, self.sensors.last_c[unit], running, since_s - back_s)
-        if dated.any():
-            unit, running, back_s = unit[dated], running[dated], back_s[dated]
+        if recalled.any():
+            unit, running, back_s = unit[recalled], running[recalled], back_s[recalled]
             thermal.blur(unit, 2.0)
             thermal.see_edge(unit, ~running, np.full(len(unit), RECALLED_C))
             for share in 0.75, 0.5, 0.25:
-                thermal.advance(unit, heard_s[dated] - share * back_s, running, ambient_c)
+                thermal.advance(unit, heard_s[recalled] - share * back_s, running, ambient_c)
 
     def _look_ahead(self, batch: Batch, ambient_c: float) -> None:
         thermal, units, unit = self.thermal, self._units, batch.unit
