@@ -54,8 +54,7 @@ async def test_an_open_relay_closes_as_soon_as_its_rest_allows_after_an_opt_out_
 
 
 async def test_a_shutdown_puts_everything_back_although_the_controller_raises(bench):
-    rows = [{"id": "a", "profile": "zigbee2mqtt"} | ROW | BRISK]
-    site = bench(rows=rows)
+    site = bench("zigbee2mqtt", **BRISK)
     room = Zigbee(site)
     await site.switch()
     await site.run(4)

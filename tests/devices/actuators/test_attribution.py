@@ -303,3 +303,20 @@ def test_our_value_stays_ours_for_as_long_as_the_nudge_is_watched():
         for setpoint_c in 23.0, 22.5:
             stand.say(setpoint_c=setpoint_c)
         assert (stand.by_hand, stand.actuator.setpoint_c) == ([], 23)
+
+
+def test_a_clamped_nudge_that_has_stood_explains_no_further_value():
+    stand = far_nudge()
+    for now_s in 2, 43:
+        stand.leap(now_s).say(setpoint_c=22.0)
+    stand.say(setpoint_c=22.5)
+    assert stand.by_hand == ["setpoint"]
+
+
+def test_a_further_nudge_may_be_clamped_although_the_first_was_not():
+    stand = nudged().leap(2)
+    stand.say(setpoint_c=22.5)
+    stand.given = {"edge_c": 1.3}
+    stand.leap(10).command(True)
+    stand.leap(12).say(setpoint_c=22.0)
+    assert (stand.values, stand.by_hand) == ([22.5, 21.0], [])

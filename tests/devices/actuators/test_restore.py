@@ -268,7 +268,8 @@ def test_a_setpoint_that_stays_moved_becomes_a_problem_and_an_exclusion(kind, sh
 
 
 def test_a_restore_that_is_proved_is_no_problem_however_long_the_watch_takes():
-    assert proved().leap(1000).problem is None
+    stand = proved().leap(1000)
+    assert (stand.problem, stand.exclusion) == (None, None)
 
 
 def test_a_late_restore_waits_for_the_run_that_it_would_end():
@@ -329,6 +330,7 @@ def test_after_a_restart_a_setpoint_is_read_before_it_is_restored():
     stand = nudged()
     stand.crash(100)
     assert (stand.problem, stand.exclusion) == (NOT_BACK, "setpoint_not_restored")
+    assert stand.actuator.reach_c == (-inf, -inf)
     assert (stand.to(300).values, stand.questions[0]) == ([22.5], (101, "setpoint"))
     stand.say(setpoint_c=22.5)
     assert (stand.run(1).values, stand.by_hand) == ([22.5, 23.0], [])
@@ -378,7 +380,7 @@ def test_a_nudge_that_was_lost_teaches_nothing_of_the_display():
 def test_a_restore_that_a_polled_cloud_has_yet_to_show_is_given_longer(unproved_s, shown_s):
     stand = obeyed(PUSHED).leap(unproved_s)
     stand.say(setpoint_c=22.5, unproved=1.0)
-    stand.say(setpoint_c=22.5)
+    stand.leap(shown_s - 1).say(setpoint_c=22.5)
     assert (stand.leap(shown_s - 1).problem, stand.leap(shown_s).problem) == (None, NOT_BACK)
 
 
@@ -408,3 +410,42 @@ def test_a_cache_is_restored_only_soon_after_it_has_been_read(after_s, writes):
     stand.leap(2 + after_s).say(setpoint_c=22.5, temp_c=23.0)
     stand.step()
     assert len(stand.writes) == writes
+
+
+def test_a_caches_echo_is_no_answer_to_a_question_that_is_open():
+    stand = obeyed(CACHED).to(5)
+    stand.say(setpoint_c=23.0)
+    assert stand.to(12).asked == [5, 12]
+
+
+@pytest.mark.parametrize(("shown_c", "asked_s"), [(23.0, 3), (22.5, 5)])
+def test_a_restore_is_read_back_on_its_echo_or_else_once_it_should_have_landed(shown_c, asked_s):
+    stand = obeyed().leap(3)
+    stand.say(setpoint_c=shown_c)
+    stand.step()
+    assert stand.to(6).asked == [asked_s]
+
+
+@pytest.mark.parametrize(("direction", "on"), [(-1.0, True), (1.0, False)])
+def test_a_restore_downwards_tells_the_guard_which_way_it_may_switch(direction, on):
+    stand = idle(running=float(on))
+    assert nudge(stand, not on, direction=direction) == 23.5
+    stand.leap(2).say(setpoint_c=23.5, running=float(not on))
+    stand.step()
+    assert stand.wishes[1].on == on
+
+
+def test_a_silence_is_counted_from_the_last_word_of_the_setpoint():
+    stand = obeyed().to(50)
+    stand.say(setpoint_c=22.5)
+    assert stand.leap(70).until(lambda: len(stand.writes) == 3) == 50 + 181
+
+
+def test_a_device_that_falls_silent_before_its_third_restore_is_not_believed():
+    stand = idle(PUSHED)
+    nudge(stand, edge_c=0.8)
+    stand.say(setpoint_c=23.0)
+    while len(stand.writes) < 4 and stand.now_s < 400:
+        stand.say(temp_c=23.1)
+        stand.run(1)
+    assert stand.run(30).unfinished == NOT_BACK

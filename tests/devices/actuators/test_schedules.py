@@ -62,6 +62,7 @@ def test_a_heating_setpoint_that_has_not_followed_the_nudge_is_the_occupants(sho
     stand = proved(RESUMES, {"heat_setpoint_c": 20.0}, heat_setpoint_c=shown_c)
     assert stand.values[2:] == written
     assert stand.notes["setpoint"].heat_c == (shown_c if shown_c in (18.5, 21) else 20)
+    assert traits(stand).gap_c == (3.5 if written else None)
 
 
 def test_a_heating_setpoint_that_follows_a_nudge_upwards_is_put_back_and_teaches_no_gap():
@@ -74,14 +75,14 @@ def test_a_heating_setpoint_that_follows_a_nudge_upwards_is_put_back_and_teaches
 
 @pytest.mark.parametrize(
     ("chosen_c", "heat_c", "written", "doubted"),
-    [(21.0, 19.5, [], True), (21.0, 20.0, [], False), (25.0, 19.5, [20.0], False)],
+    [(22.2, 19.5, [], True), (21.0, 20.0, [], False), (25.0, 19.5, [20.0], False)],
 )
 def test_the_heating_setpoint_is_not_put_back_against_the_occupants_new_setpoint(
     chosen_c, heat_c, written, doubted
 ):
     stand = nudged(RESUMES, heat_setpoint_c=20.0).leap(2)
     stand.say(setpoint_c=22.5, heat_setpoint_c=heat_c)
-    stand.say(setpoint_c=chosen_c)
+    stand.say(setpoint_c=chosen_c, by_hand=1.0)
     assert stand.notes["setpoint"].heat_c == (20 if written else None)
     assert answer(stand, 12, setpoint_c=chosen_c).values[1:] == written
     assert stand.problem == ("a nudge moved its heating setpoint from 20.0 °C" if doubted else None)
@@ -340,3 +341,53 @@ def test_a_resume_that_may_be_a_switch_waits_for_a_fresh_report_of_the_compresso
     assert (stand.problem, stand.step().questions, stand.actions[2:]) == (None, ("report",), [])
     stand.say(running=1.0)
     assert stand.run(1).actions[2:] == ["resume"]
+
+
+def test_a_heating_setpoint_goes_back_at_once_although_the_schedule_has_to_wait():
+    found = {"heat_setpoint_c": 20.0, "scheduled": 1.0}
+    stand = proved(RESUMES, found, heat_setpoint_c=19.5, scheduled=0.0)
+    assert stand.writes[2:] == [(4, "heat_setpoint", 20)]
+
+
+def test_a_change_by_hand_after_a_preset_went_back_is_no_push_of_the_heating_setpoint():
+    stand = proved(RESUMES, {"heat_setpoint_c": 20.0, "preset": 2.0}, preset=1.0)
+    stand.say(setpoint_c=25.0, scheduled=0.0)
+    assert stand.by_hand == ["setpoint"]
+
+
+@pytest.mark.parametrize(("at_s", "by_hand"), [(44, []), (45, ["setpoint"])])
+def test_our_value_stays_ours_while_the_write_of_another_setting_can_land(at_s, by_hand):
+    stand = proved(RESUMES, {"heat_setpoint_c": 20.0}, heat_setpoint_c=19.5)
+    for setpoint_c in 23.0, 22.5:
+        stand.leap(at_s).say(setpoint_c=setpoint_c)
+    assert stand.by_hand == by_hand
+
+
+def test_a_change_by_hand_makes_a_hold_that_is_not_reported_the_occupants():
+    stand = obeyed(HOLDS)
+    stand.say(setpoint_c=25.0)
+    answer(stand, 400, setpoint_c=25.0, running=1.0)
+    assert (stand.actions, stand.actuator.busy) == (["setpoint"] * 2, False)
+
+
+def test_a_resume_that_the_profile_has_lost_since_the_nudge_is_given_up_and_named():
+    stand = proved(HOLDS).leap(5)
+    stand.profile = STUCK
+    stand.crash()
+    answer(stand, 100, setpoint_c=23.0)
+    assert ("setpoint" in stand.notes, "resume that" in stand.problem) == (False, True)
+
+
+def test_a_lost_question_does_not_undo_the_proof_of_a_restore_while_a_resume_waits():
+    stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0).leap(250)
+    assert stand.to(270).unfinished == "a setting that its nudge changed is not yet back"
+
+
+def test_a_thermostat_that_cannot_be_asked_teaches_too_that_its_heating_setpoint_stays():
+    """A shutdown then need not wait for that side effect."""
+    stand, home = switched(profile("setpoint", "setpoint heat_setpoint"), 400, heat_c=20.0)
+    home.temp_c, home.calling, home.running = 23.2, False, False
+    stand.say(running=0.0)
+    stand.command(True)
+    stand.run(1).given = {"closing": True}
+    assert not stand.run(2).actuator.busy

@@ -116,7 +116,6 @@ class Beside:
     def leave_to_occupant(self, nudge: Nudge) -> None:
         """Their change has made a hold of their own."""
         nudge.revise(preset=None, scheduled=None, resumes=False)
-        self.own_hold = False
 
     def owed(self, nudge: Nudge) -> tuple[Action, float] | None:
         """The next write that puts something back, if any is due."""
