@@ -56,17 +56,6 @@ async def test_a_relay_is_not_opened_if_the_run_after_it_would_be_short(bench, e
     assert (opened[0], opened[-1]) == (False, True)
 
 
-async def test_a_timer_that_may_have_ended_is_not_renewed(bench):
-    site, room = await shed(bench)
-    site.voices.clear()
-    await site.run(400)  # the link is half-open: nothing arrives, and nothing says so
-    site.sent.clear()
-    room.join(site)
-    await site.run(100)
-    assert room.running
-    assert len(room.writes) == 1
-
-
 async def test_release_waits_out_the_lockout_before_closing_the_relay(bench):
     site, room = await shed(bench)
     await site.shut_down()

@@ -69,7 +69,7 @@ async def test_a_relay_is_closed_after_its_rest_although_the_controller_raises(b
     site.controller.step = lambda *_: 1 / 0
     await site.shut_down()
     assert room.closed
-    assert room.shortest_s >= 80
+    assert 80 <= room.shortest_s < 95  # Its timer would take longer.
 
 
 @pytest.mark.parametrize("kind", [Shelly, Tasmota])
@@ -170,3 +170,14 @@ async def test_a_mode_that_is_changed_at_the_wall_and_never_reported_is_read_bef
     room.cache["system_mode"] = "off"
     await site.run(20)
     assert (room.writes, site.state()) == ([], "occupant")
+
+
+@pytest.mark.parametrize(("gap_s", "sits_out"), [(86400, False), (80000, True)])
+async def test_a_change_that_comes_at_the_same_time_each_day_is_a_schedule(bench, gap_s, sits_out):
+    for _ in range(2):
+        site = bench("zigbee2mqtt", gap_s=gap_s)
+        room = Zigbee(site)
+        await site.run(10)
+        room.by_hand(25.0)
+        await site.run(4)
+    assert (site.state() == "occupant") == sits_out

@@ -6,6 +6,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from gateway.control.safety.writes import Purpose
 from tests.devices.actuators import stand as kinds
 from tests.devices.actuators.homes import Relay, Thermostat
 from tests.devices.actuators.stand import LOST, PROMPT, TTL_S, Stand, profile
@@ -13,7 +14,7 @@ from tests.devices.actuators.stand import LOST, PROMPT, TTL_S, Stand, profile
 # A write and its report together take less than the life of a write, as the config promises.
 FATES = st.lists(st.sampled_from([PROMPT, LOST, (3,), (9,), (18,), (0, 5), (0, 18)]), max_size=8)
 SPANS_S = st.sampled_from([1, 2, 5, 12, 45, 130, 330])
-SETTINGS = settings(max_examples=30, stateful_step_count=10)
+SETTINGS = settings(max_examples=50, stateful_step_count=10)
 
 
 class Faults(RuleBasedStateMachine):
@@ -43,6 +44,7 @@ class Faults(RuleBasedStateMachine):
                 stand.down.extend(down)
                 stand.up.extend(up)
                 stand.command()
+                self.check()
                 break
             self.pass_time(10)
         self.pass_time(span_s)
@@ -121,6 +123,8 @@ class Setpoint(Faults):
         self.excused |= moved and not home.choice_heard
         if moved and not self.excused:
             assert "setpoint" in stand.disk, "it is moved, and a crash would leave it so"
+        if stand.times[-1:] == [stand.now_s] and stand.wishes[-1].purpose is Purpose.COMMAND:
+            assert stand.values[-1] in stand.disk["setpoint"].ours_c, "it left before its note"
         if stand.writes:
             assert min(abs(stand.values[-1] - chosen_c) for chosen_c in self.chosen_c) <= 3
 
