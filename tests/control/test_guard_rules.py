@@ -9,7 +9,7 @@ from gateway.control.safety.guard import Guard
 from gateway.control.safety.writes import Compressor, Purpose, Wish
 from tests.control.script import Script
 
-FREE = {"room_c": 0.3, "room_sd_c": 0.0, "travel_c": 0.0, "edge_c": 0.5, "edge_sd_c": 0.01}
+FREE = {"spare_c": 0.3, "spare_c_per_s": 0.0, "edge_c": 0.5, "edge_sd_c": 0.01}
 
 
 def guard_of(on=False, size=1, settings=None, overloaded=False, began_s=0.0, **columns):
@@ -19,8 +19,8 @@ def guard_of(on=False, size=1, settings=None, overloaded=False, began_s=0.0, **c
         script.hear(unit, 22.5, on, since_s=900)
     script.step()
     snapshot, estimator = script.controller.snapshot, script.controller.estimator
-    snapshot.began_s, in_flight = began_s, estimator.in_flight
-    parts = snapshot, snapshot.units, estimator.rooms.outlook, in_flight, estimator.runs
+    snapshot.began_s, in_flight, rooms = began_s, estimator.in_flight, estimator.rooms
+    parts = snapshot, snapshot.units, rooms, rooms.outlook, in_flight, estimator.runs
     for name, value in (FREE | columns).items():
         owner = next(p for p in (in_flight.delivery, *parts, estimator.wear) if hasattr(p, name))
         if owner is in_flight.delivery:
@@ -81,11 +81,10 @@ def test_a_unit_that_may_have_obeyed_unheard_is_not_asked_again(on, columns, ref
 @pytest.mark.parametrize(
     ("columns", "spare_c"),
     [
-        ({"room_c": 0.002}, 0),
-        ({"room_sd_c": 0.05}, 0.098),
-        ({"travel_c": 0.1}, 0.368),
-        ({"travel_c": -0.4}, -0.102),
-        ({"room_c": nan}, nan),
+        ({"spare_c": 0.0}, 0),
+        ({"spare_c_per_s": 0.001, "travel_s": 50}, 0.35),
+        ({"spare_c_per_s": -0.002, "travel_s": 200}, -0.1),
+        ({"spare_c": nan}, nan),
     ],
 )
 def test_a_switch_needs_room_beyond_all_doubt(columns, spare_c):
@@ -102,7 +101,7 @@ def test_a_switch_needs_room_beyond_all_doubt(columns, spare_c):
         (True, {"edge_c": 0.02, "min_on_s": 0, "min_off_s": 0}, True),
         (False, {"edge_c": 0.0}, False),
         (True, {"edge_c": 0.0, "interrupted": False}, False),
-        (True, {"room_c": 0.0}, True),
+        (True, {"spare_c": 0.0}, True),
     ],
 )
 def test_a_series_relay_opens_only_if_the_run_after_the_shortest_rest_would_last(

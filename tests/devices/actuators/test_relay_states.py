@@ -440,3 +440,11 @@ def test_a_stale_report_is_no_hand_after_a_relay_was_found_away():
     restarted.crash()
     for stand in found, stays(restarted, 50):
         assert show(stand.run(1), away=False).by_hand == []
+
+
+def test_a_stop_of_a_direct_relay_that_has_yet_to_be_heard_leaves_no_note():
+    """After a restart, the guard may still go by the run state that was saved."""
+    stand = Stand(DIRECT)
+    stand.say(running=1.0)
+    stand.command(False)
+    assert (stand.actions, stand.notes) == (["open"], {})

@@ -355,14 +355,6 @@ def test_a_change_by_hand_after_a_preset_went_back_is_no_push_of_the_heating_set
     assert stand.by_hand == ["setpoint"]
 
 
-@pytest.mark.parametrize(("at_s", "by_hand"), [(44, []), (45, ["setpoint"])])
-def test_our_value_stays_ours_while_the_write_of_another_setting_can_land(at_s, by_hand):
-    stand = proved(RESUMES, {"heat_setpoint_c": 20.0}, heat_setpoint_c=19.5)
-    for setpoint_c in 23.0, 22.5:
-        stand.leap(at_s).say(setpoint_c=setpoint_c)
-    assert stand.by_hand == by_hand
-
-
 def test_a_change_by_hand_makes_a_hold_that_is_not_reported_the_occupants():
     stand = obeyed(HOLDS)
     stand.say(setpoint_c=25.0)

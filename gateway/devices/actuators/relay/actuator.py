@@ -192,7 +192,8 @@ class RelayActuator(Actuator):
                 self.ends_s = []  # It had no timer, so the one that starts now is the only one.
         elif wish.action == self._return:
             self._returning, self._returned, self._asked_s = True, True, now_s
-            self._save_note(now_s)
+            if self.state not in (State.SAFE, State.FOREIGN):
+                self._save_note(now_s)
             self.device.patient_until_s = now_s + self.device.profile.actuate.settle_s
             return
         elif wish.purpose is Purpose.COMMAND:
