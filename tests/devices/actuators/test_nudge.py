@@ -39,7 +39,7 @@ def test_a_nudge_has_the_copies_and_the_direction_of_its_command():
 
 def test_the_upper_setpoint_of_a_pair_is_written_in_the_unit_in_which_it_was_read():
     stand = idle(PUSHED, setpoint_c=(73 - 32) / 1.8, fahrenheit=1.0, high=1.0)
-    nudge(stand)
+    nudge(stand, edge_c=0.2)
     stand.crash()
     assert (stand.device.fahrenheit, stand.device.high) == (True, True)
     stand.run(50).say(setpoint_c=(72 - 32) / 1.8, fahrenheit=1.0, high=1.0)
@@ -287,3 +287,7 @@ def test_a_nudge_on_a_fine_grid_avoids_the_round_values_that_a_hand_would_choose
 )
 def test_a_cache_is_asked_twice_before_a_nudge(kind, questions):
     assert idle(kind).command(True).questions == questions
+
+
+def test_a_thermostat_in_fahrenheit_is_nudged_by_whole_degrees():
+    assert nudge(idle(PUSHED, setpoint_c=(73 - 32) / 1.8, fahrenheit=1.0), edge_c=0.5) == 71

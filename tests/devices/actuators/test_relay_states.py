@@ -448,3 +448,19 @@ def test_a_stop_of_a_direct_relay_that_has_yet_to_be_heard_leaves_no_note():
     stand.say(running=1.0)
     stand.command(False)
     assert (stand.actions, stand.notes) == (["open"], {})
+
+
+@pytest.mark.parametrize(
+    ("sent_back", "restart_s", "closes_s"), [(False, 357, 398), (False, 358, 659), (True, 320, 621)]
+)
+def test_a_relay_that_may_have_come_back_and_left_again_during_a_restart_rests_first(
+    sent_back, restart_s, closes_s
+):
+    stand = stays(away(SHOWS_TIMER), 310)
+    if sent_back:
+        stand.command()
+    stand.leap(311).crash(restart_s - 311)
+    stand.writes.clear()
+    stand.given = {"hands_off": True}
+    stays(stand, restart_s + 1).device.switched_s = -inf  # The guard knows of no switch.
+    assert stays(stand, closes_s).writes == [(pytest.approx(closes_s, abs=1), "close", 0)]

@@ -449,3 +449,19 @@ def test_a_device_that_falls_silent_before_its_third_restore_is_not_believed():
         stand.say(temp_c=23.1)
         stand.run(1)
     assert stand.run(30).unfinished == NOT_BACK
+
+
+def test_a_cache_whose_link_was_down_is_not_taken_to_hide_a_loss_until_it_could_have_answered():
+    stand = obeyed(CACHED).leap(3)
+    stand.say(setpoint_c=23.0)
+    stand.device.cut_off_s = 10
+    while len(stand.run(1).writes) < 3 and stand.now_s < 60:
+        stand.say(setpoint_c=23.0, temp_c=23 - stand.now_s / 100)
+    assert stand.times[2:] == [10 + 3 * 7 + 1]
+
+
+@pytest.mark.parametrize(("spoke_s", "writes"), [(3, 2), (4, 3)])
+def test_only_one_restore_goes_out_into_a_silence(spoke_s, writes):
+    stand = obeyed().leap(spoke_s)
+    stand.say(temp_c=23.0)
+    assert len(stand.to(300).writes) == writes

@@ -68,7 +68,7 @@ def test_a_heating_setpoint_that_has_not_followed_the_nudge_is_the_occupants(sho
 def test_a_heating_setpoint_that_follows_a_nudge_upwards_is_put_back_and_teaches_no_gap():
     stand = idle(RESUMES, heat_setpoint_c=20.0, running=1.0)
     nudge(stand, False)
-    stand.leap(2).say(setpoint_c=23.5, heat_setpoint_c=20.5, running=0.0)
+    stand.leap(2).say(setpoint_c=23.5, heat_setpoint_c=21.0, running=0.0)
     assert answer(stand, 8, setpoint_c=23.0).writes[2][1:] == ("heat_setpoint", 20)
     assert traits(stand).gap_c is None
 
@@ -383,3 +383,10 @@ def test_a_thermostat_that_cannot_be_asked_teaches_too_that_its_heating_setpoint
     stand.command(True)
     stand.run(1).given = {"closing": True}
     assert not stand.run(2).actuator.busy
+
+
+def test_a_hold_that_shows_our_value_is_ours_even_just_after_a_scheduled_change():
+    stand = nudged(HOLDS, scheduled=1.0).leap(1)
+    stand.say(setpoint_c=25.0)
+    stand.leap(2).say(setpoint_c=22.5, scheduled=0.0)
+    assert (stand.by_hand, stand.notes["setpoint"].scheduled) == ([], True)
