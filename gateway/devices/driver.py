@@ -7,6 +7,7 @@ guard has passed it.
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import partial
+from math import inf
 
 import numpy as np
 
@@ -48,23 +49,28 @@ class Driver:
         self._config, self._links, self._clock, self._journal = config, links, clock, journal
         units = inventory.units
         self._size, self._ids = len(units), units.ids
-        self.ends_s = np.inf  # when a shutdown stops waiting
+        self.ends_s = inf  # when a shutdown stops waiting
         self.kept_back = False  # In the last step, a restore had to wait for a compressor.
         self.actuators = {
             unit: ACTUATORS[device.profile.actuate.method](device, config)
             for unit, device in inventory.devices.items()
         }
         self.standing = Standing(units, self.actuators)
-        per_day = inventory.column(lambda p: p.actuate.writes_per_day or np.inf)
+        per_day = inventory.column(lambda p: p.actuate.writes_per_day or inf)
         self.budgets = Budgets(units.ids, per_day, clock, journal)
         plain = inventory.column(lambda p: p.plain)
         self.occupants = Occupants(units.ids, plain, config.devices.occupant_hold_s, clock, journal)
         self._follow_ups = FollowUps(inventory, links)
         self._controller: Controller | None = None
         self.touched: list[int] = []  # by hand, since the gateway last emptied this
-        self._busy = {unit: None for unit, actuator in self.actuators.items() if actuator.busy}
+        # Each busy actuator, with the time of its next step.
+        self._busy = {unit: -inf for unit, actuator in self.actuators.items() if actuator.busy}
         self._syncing: Counter[int] = Counter()  # notes on their way to the disk
         self._awaits_notes: set[int] = set()
+
+    def is_at_rest(self, unit: int, at_s: float) -> bool:
+        """Whether its actuator has no use for a message that holds only a new temperature."""
+        return unit not in self._busy or at_s < self._busy[unit]
 
     def hear(self, unit: int, at_s: float, said: Said, retained: bool) -> None:
         actuator = self.actuators[unit]
@@ -77,11 +83,12 @@ class Driver:
         """Carries out the commands and steps the actuators. Returns the further commands."""
         self._controller, self.kept_back = controller, False
         commanded = self._command(controller, commands)
-        units = [unit for unit in self._busy if unit not in commanded]
+        now_s = inf if self.ends_s < inf else self._clock.now_s()
+        units = [u for u, due_s in self._busy.items() if due_s <= now_s and u not in commanded]
         wanted = np.array(self._step(units, controller), dtype=np.intp)
         further = []
         if len(wanted):
-            reason = "shutdown" if self.ends_s < np.inf else "comfort"
+            reason = "shutdown" if self.ends_s < inf else "comfort"
             wanted = wanted[~controller.snapshot.unwatched[wanted]]
             further.append(controller.guard.permit(wanted, reason, for_comfort=True))
             self._command(controller, further[0])
@@ -116,7 +123,7 @@ class Driver:
                 self.occupants.touched(unit, what, actuator.setpoint_c)
                 self.touched.append(unit)
         if actuator.busy:
-            self._busy[unit] = None
+            self._busy[unit] = -inf
         else:
             self._busy.pop(unit, None)
         self.standing.changed.add(unit)
@@ -155,8 +162,10 @@ class Driver:
 
     def _step_one(self, unit: int, now: Situation, controller: Controller | None) -> bool:
         actuator, links = self.actuators[unit], self._links
-        device, (wish, questions, switch) = actuator.device, actuator.step(now)
+        device, (wish, questions, switch, rests_until_s) = actuator.device, actuator.step(now)
         self.collect(unit)
+        if rests_until_s > now.now_s:
+            self._busy[unit] = rests_until_s
         if not links.up(unit):
             device.cut_off_s = now.now_s
             return False
@@ -170,7 +179,7 @@ class Driver:
             wish = wish if device.profile.actuate.repeatable else wish._replace(copies=1)
             if self._send(unit, wish, controller if now.watched else None, now.now_s):
                 device.echo_until_s = now.now_s + actuator.echo_s
-                if wish.purpose is Purpose.COMMAND and device.commanded_s == -np.inf:
+                if wish.purpose is Purpose.COMMAND and device.commanded_s == -inf:
                     device.commanded_s = now.now_s
                 actuator.sent(wish, now)
                 self.collect(unit)

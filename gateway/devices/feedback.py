@@ -43,9 +43,12 @@ class Feedback:
         self._prompt_s: deque[float] = deque(maxlen=100)
         self._heard: tuple[float, float, float, bool] | None = None
 
+    def awaits(self, device: Device) -> bool:
+        return device.commanded_s > -inf or device.unit in self._since_s
+
     def hear(self, device: Device, said: Said) -> None:
         self._heard = None
-        if device.commanded_s > -inf or device.unit in self._since_s:
+        if self.awaits(device):
             self._since_s.setdefault(device.unit, device.commanded_s)
             tells = "unproved" not in said and not said.keys().isdisjoint(("running", "power_kw"))
             self._heard = device.running, device.commanded_s, device.heard_s, tells

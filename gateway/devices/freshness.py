@@ -33,6 +33,7 @@ class Freshness:
         self._heard_s = np.full((len(AGED), len(devices)), -np.inf)
         self._columns = [(name, row.data) for name, row in zip(AGED, self._heard_s, strict=True)]
         self._setpoint_s = self._columns.pop()[1]
+        self._routine_s = np.full(len(devices), -np.inf).data  # It stands for all of a row's ages.
         self._poll_s = np.full(len(devices), np.inf)
         self._due_s = np.full(len(devices), now_s)
         for row, device in enumerate(devices):
@@ -47,6 +48,26 @@ class Freshness:
         self._devices = list(devices)
         self._surveys = np.array([SURVEYS * bool(_unknown(d)) for d in devices], dtype=np.intp)
         self._usual_per_s, self._polled_s = float(np.sum(1 / self._poll_s)), now_s
+
+    def routine(self, device: Device, at_s: float, said: Said) -> Said | None:
+        """The samples of a message in which a cache has at most a new temperature, or else None.
+
+        Nearly all of a cache's messages are such, and this does for them what `sift` would.
+        """
+        cache, running = device.cache, device.running
+        if "temp_c" not in cache or said.get("running") != running or "setpoint_c" not in said:
+            return None
+        lately = device.echo_until_s <= at_s <= device.running_s + device.min_on_s
+        if not lately or device.heating or "temp_c" not in said or "power_kw" in said:
+            return None
+        before_c, cache["temp_c"] = cache["temp_c"], said["temp_c"]
+        if not said.items() <= cache.items():
+            cache["temp_c"] = before_c
+            return None
+        device.heard_s = device.running_s = at_s
+        self._routine_s[self._row[device.unit]] = at_s  # type: ignore[call-overload]
+        device.temp_c = said["temp_c"]
+        return {"temp_c": device.temp_c, "running": running}
 
     def sift(self, device: Device, at_s: float, said: Said, retained: bool, keep_all: bool) -> None:
         """Changes `said` into what is news, and notes that in the device.
@@ -80,7 +101,10 @@ class Freshness:
     def poll(self, now_s: float, stale_s: float, delay_s: float) -> None:
         """Asks for what is older than its profile allows, and never in a burst."""
         most = FEW_POLLS + int(CATCH_UP * self._usual_per_s * min(now_s - self._polled_s, 10))
-        self._polled_s, age_s = now_s, now_s - self._heard_s.min(axis=0)
+        self._polled_s, age_s = (
+            now_s,
+            now_s - np.maximum(self._heard_s.min(axis=0), self._routine_s),
+        )
         old, turn = age_s > self._poll_s, now_s >= self._turn_s
         rows = np.flatnonzero(((old | (self._surveys > 0)) & (now_s >= self._due_s)) | turn)
         for row in rows[np.argsort(self._due_s[rows], kind="stable")[:most]].tolist():
@@ -109,7 +133,7 @@ class Freshness:
 
     def lacks_feedback(self, now_s: float, stale_s: float, size: int) -> Bools:
         """The units that tell their temperature, and not whether they run."""
-        temp, running = self._heard_s[:2] > now_s - stale_s
+        temp, running = np.maximum(self._heard_s[:2], self._routine_s) > now_s - stale_s
         waited = now_s > self._began_s + stale_s
         return self._among(temp & ~running & waited, size)
 

@@ -194,7 +194,11 @@ class Devices:
 
     def _hear(self, unit: int, at_s: float, said: Said, retained: bool) -> None:
         if unit in self._devices:
-            device, actuator = self._devices[unit], self._actuators[unit]
+            device = self._devices[unit]
+            quiet = self.driver.is_at_rest(unit, at_s) and not self._feedback.awaits(device)
+            if quiet and not retained and (samples := self._freshness.routine(device, at_s, said)):
+                return self._inbox.put(unit, at_s, samples) if unit < self._size else None
+            actuator = self._actuators[unit]
             mode, busy, first = device.mode, actuator.busy, device.running != device.running
             self._feedback.hear(device, said)
             self._freshness.sift(device, at_s, said, retained, keep_all=busy)
@@ -212,3 +216,4 @@ class Devices:
             self._meter_kw = said.get("meter_kw", self._meter_kw)
         elif said:
             self._inbox.put(unit, at_s, said)
+        return None

@@ -53,6 +53,7 @@ class Plan(NamedTuple):
     wish: Wish | None = None
     questions: tuple[Question, ...] = ()
     switch: bool = False  # It wants a command for comfort's sake, as a thermostat would.
+    rests_until_s: float = -inf  # It needs no step before then, unless there is news or a shutdown.
 
 
 NOTHING = Plan()

@@ -128,7 +128,7 @@ class Restore:
         elif nudge.unproved:
             return NOTHING
         if now_s < quiet_s:
-            return NOTHING
+            return Plan(rests_until_s=quiet_s)
         if askable:
             heard = nudge.asked_s >= quiet_s and not nudge.unanswered
             if heard and not beside.wants_reading(nudge):
