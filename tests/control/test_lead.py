@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from gateway.control.dispatch.lead import Lead
+from gateway.control.dispatch.request import Dispatch
+from tests.control.script import Script
 from gateway.files.signal import read_signal, synthetic_signal
 
 
@@ -47,3 +49,15 @@ def test_a_step_after_a_smooth_signal_is_not_overshot():
         lead.note(2.0 * count, value)
         ahead = lead.ahead(2.0 * count, 4)
         assert count < len(values) or ahead == pytest.approx(5, abs=0.1)
+
+
+@pytest.mark.parametrize(("delay_s", "turns"), [(3, True), (18, False)])
+def test_a_slow_fleet_is_not_turned_round_for_a_small_error(delay_s, turns):
+    controller = Script().controller
+    delivery, target = controller.estimator.in_flight.delivery, controller.target
+    delivery.delay_s, delivery.measured = delay_s, True
+    for now_s in range(-400, 1, 2):
+        target.dispatch(Dispatch(target_kw=500 + 100 * np.sin(now_s / 50)), now_s)
+    rising_kw = target.aim(controller.snapshot, 300).low_kw
+    assert (target.aim(controller.snapshot, rising_kw + 8).high_kw < rising_kw + 8) == turns
+    assert target.aim(controller.snapshot, rising_kw + 30).high_kw == pytest.approx(rising_kw)
