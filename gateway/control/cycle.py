@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.control.dispatch import stack, view
-from gateway.control.dispatch.lead import is_slow
 from gateway.control.dispatch.request import Dispatch
 from gateway.control.dispatch.target import Aim, Target
 from gateway.control.dispatch.view import Chooser
@@ -92,8 +91,7 @@ class Controller:
         if predictive:
             own = snapshot.own_switch(in_flight.delivery.delay_s + self.settings.period_s / 2)
             stays *= 1 - own
-            quick = not is_slow(in_flight.delivery.delay_s)
-            if quick and self.target.tracks(now_s) and not self._chooser:
+            if self.target.tracks(now_s) and not self._chooser:
                 imminent = stack.imminent(own, free, snapshot.running)
                 stays[imminent] *= self.guard.failure[imminent]
                 free, wanted = free & ~imminent, np.flatnonzero(imminent)

@@ -10,7 +10,7 @@ from gateway.control.snapshot import Snapshot
 from gateway.control.status.schema import Mode
 
 BASELINE_HOLD_S = 310.0  # 300 s, with room for the jitter of whoever checks it
-TURN_SHARE = 0.2  # of the dispatch's spread: the error at which a slow fleet is turned round
+TURN_SHARE = 0.14  # of the dispatch's spread: the error at which a slow fleet is turned round
 RAMP_S = 300.0
 CALM_S = 600.0  # a fleet that stays near its baseline unaided for this long is let go
 LONGEST_RELEASE_S = 3600.0
