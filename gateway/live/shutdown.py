@@ -16,8 +16,7 @@ class Shutdown:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway, config = gateway, gateway.config.devices
         self.failure: Exception | None = None  # of the cycle, which restoring then does without
-        self._patience_s = config.release_real_s * gateway.clock.speed
-        self._ends_s = gateway.clock.now_s() + self._patience_s
+        self._ends_s = gateway.clock.now_s() + config.release_real_s * gateway.clock.speed
         extends = "release_real_s" not in config.model_fields_set
         self._latest_s = self._ends_s + LONGEST_WAIT_S * extends
         self._told = False
@@ -48,7 +47,7 @@ class Shutdown:
 
     def _wait_for_compressors(self, now_s: float) -> None:
         """The alternatives are to cut a run short, or to leave a setting changed."""
-        self._ends_s = min(now_s + max(self._patience_s, 60), self._latest_s)
+        self._ends_s = min(max(self._ends_s, now_s + 60), self._latest_s)
         systemd.notify("EXTEND_TIMEOUT_USEC=90000000\nWATCHDOG=1")
         if not self._told:
             self._told = True

@@ -14,8 +14,8 @@ Quantity = Literal[
     "online", "bridge", "meter",
 ]  # fmt: skip
 # What a device can be asked for: all that it measures, all that a write of ours can change or
-# depends on, the setpoint alone, or whether it follows its schedule.
-Question = Literal["report", "settings", "setpoint", "schedule"]
+# depends on, the setpoint alone, whether it follows its schedule, or whether it runs.
+Question = Literal["report", "settings", "setpoint", "schedule", "running"]
 
 
 def as_list(value: Any) -> Any:

@@ -98,7 +98,7 @@ def test_a_thermostat_that_has_not_told_its_setpoint_is_excluded_once_it_has_spo
     assert (stand.exclusion, stand.by_hand, stand.urgent) == (None, [], False)
 
 
-@pytest.mark.parametrize(("delay_s", "asked"), [(2, [0, 4, 8]), (4, [0, 6, 12]), (0, [0, 3, 6])])
+@pytest.mark.parametrize(("delay_s", "asked"), [(2, [0, 4, 11]), (4, [0, 6, 18]), (0, [0, 3, 8])])
 def test_a_thermostat_that_does_not_answer_is_asked_again_and_never_nudged(delay_s, asked):
     stand = idle()
     stand.given = {"delay_s": delay_s}

@@ -145,7 +145,7 @@ def test_a_hold_that_is_first_heard_of_long_after_the_nudge_is_ours():
 
 @pytest.mark.parametrize(
     ("kind", "scheduled", "by_hand"),
-    [(HOLDS, 1.0, []), (HOLDS, 0.0, ["setpoint"]), (RESUMES, 1.0, ["setpoint"])],
+    [(HOLDS, 1.0, []), (HOLDS, 0.0, ["setpoint"]), (RESUMES, 1.0, [])],
 )
 def test_a_scheduled_change_is_adopted_and_is_no_reason_to_sit_out(kind, scheduled, by_hand):
     stand = idle(kind, scheduled=scheduled)

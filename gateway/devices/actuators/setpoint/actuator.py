@@ -21,6 +21,8 @@ from gateway.devices.actuators.interface import NOTHING, SAME_C, Actuator, Plan,
 from gateway.devices.actuators.setpoint.attribution import Owner, owner_of
 from gateway.devices.actuators.setpoint.beside import Beside
 from gateway.devices.actuators.setpoint.nudge import Nudge
+from gateway.devices.actuators.setpoint.reading import Reading
+from gateway.devices.actuators.setpoint.relapse import Relapses
 from gateway.devices.actuators.setpoint.restore import Restore
 from gateway.devices.actuators.setpoint.traits import GRIDS, Traits
 from gateway.devices.device import Device
@@ -52,6 +54,7 @@ class SetpointActuator(Actuator):
         self.traits = Traits(device, self._save)
         self._beside = Beside(device, self.traits)
         self._restore = Restore(self, self.traits, self._beside)
+        self._reading, self._relapses = Reading(self, self.traits), Relapses()
         self._copies, self._again, self._unix = 1, False, 0.0
         self._scheduled, self._direction = device.scheduled, -1.0
 
@@ -118,6 +121,7 @@ class SetpointActuator(Actuator):
         return now_s < note.at_s + max(note.min_on_s, note.min_off_s)
 
     def hear(self, said: Said, at_s: float, retained: bool) -> bool:
+        self._see_relapse(said, at_s, retained)
         nudge, scheduled = self.nudge, self.device.scheduled
         written = nudge if self.state is not State.READING else None
         began_hold = self._scheduled == 1 and scheduled == 0
@@ -130,12 +134,14 @@ class SetpointActuator(Actuator):
         if isnan(shown_c):
             return False
         if written:
-            self._see_during(written, shown_c, at_s, "by_hand" in said)
+            self._see_during(written, said, at_s)
             self._restore.see(written, said, at_s, retained)
             # Once it has cycled under our setpoint, the estimator needs the one that is in force.
             lasting = at_s > written.note.at_s + written.note.min_on_s + written.note.min_off_s
             said["setpoint_c"] = shown_c if lasting else self.setpoint_c
             return False
+        if not retained:
+            self._reading.see_setpoint(at_s)
         if not abs(shown_c - self.setpoint_c) <= SAME_C:
             self._see_change(shown_c)
             self._end()
@@ -188,6 +194,7 @@ class SetpointActuator(Actuator):
         if plan := self._restore.watch(nudge, situation):
             return plan
         self._learn_from(nudge)
+        self._relapses.remember(nudge.note)
         self._end()
         return NOTHING
 
@@ -220,20 +227,13 @@ class SetpointActuator(Actuator):
         return target_c if abs(target_c - original_c) > SAME_C else None
 
     def _read(self, nudge: Nudge, situation: Situation) -> Plan:
-        """The occupant may have changed the setpoint or the mode without its being reported."""
         device, now_s = self.device, situation.now_s
         lapsed = not situation.commanded or now_s > nudge.note.at_s + 2 * self.ttl_s
         if lapsed or situation.hands_off or not situation.included or self._beside.irreversible:
             self._end()
             return NOTHING
-        wire = device.profile.wire
-        # A cache's routine report could pass for one answer, so it is asked for two.
-        answered = nudge.answers > wire.repeats_cache and nudge.shown_s >= now_s - self.echo_s
-        if wire.askable and not answered:
-            if now_s < nudge.asked_s + 1.25 * self.delay_s + 1:
-                return NOTHING
-            nudge.asked_s, questions = now_s, self._restore.questions(everything=True)
-            return Plan(questions=(*questions, "setpoint") if wire.repeats_cache else questions)
+        if plan := self._reading.plan(nudge, now_s, self._restore.questions(everything=True)):
+            return plan
         lowest_c, highest_c = self.traits.limits_c(self.setpoint_c, self._furthest_c)
         if device.mode == 0 or device.heating or not lowest_c <= nudge.target_c <= highest_c:
             self._end()
@@ -254,7 +254,9 @@ class SetpointActuator(Actuator):
         if not situation.commanded or situation.hands_off or now_s > nudge.nudged_s + patience_s:
             return None
         landed = nudge.landed_s < inf
-        if not self._again or now_s < nudge.nudged_s + self.echo_s + settle_s * landed:
+        # While nothing new has come from the device itself, another write may only bury a change.
+        again = self._again and not nudge.unproved
+        if not again or now_s < nudge.nudged_s + self.echo_s + settle_s * landed:
             return NOTHING
         if landed:  # The thermostat has the value and has not acted, so only a further one helps.
             further_c = self._target_c(nudge.note.to_start, situation, steps=1)
@@ -285,6 +287,30 @@ class SetpointActuator(Actuator):
         # A cache answers once for each value that is read. The next cycle goes on in any case.
         return nudge.answers == (4 if self.device.profile.wire.repeats_cache else 1)
 
+    def _see_relapse(self, said: Said, at_s: float, retained: bool) -> None:
+        if said.get("online") == 0 or "rejoined" in said:
+            self._relapses.interrupt(None if "rejoined" in said else at_s)
+        if "setpoint_c" not in said:
+            return
+        shown_c = said["setpoint_c"]
+        if (old := self._relapses.see(shown_c, at_s, retained)) is None or "by_hand" in said:
+            return
+        if self.nudge is None or self.state is State.READING:
+            # The compressor may have switched under it, so no forecast covers the restore.
+            fields = {"at_s": at_s, "vouched": False, "original_c": self.setpoint_c}
+            note = old.model_copy(update=fields | self._beside.found())
+            self.nudge = Nudge(note, self._save, shown_c, nudged_s=at_s, landed_s=at_s)
+            self.state, self.device.patient_until_s = State.RESTORING, -inf
+            self._save(note)
+        elif self.nudge.is_ours(shown_c, SAME_C):
+            return
+        self.nudge.claim(shown_c)
+        self.traits.doubt(
+            f"after an outage it showed {shown_c:.1f} °C, an earlier nudge, and the gateway cannot "
+            f"tell whether the occupant chose that: it put {self.setpoint_c:.1f} °C back",
+            self._unix,
+        )
+
     def _see_effects(self, nudge: Nudge, said: Said, at_s: float) -> None:
         obeyed = self.state is State.NUDGED and said.get("running") == nudge.note.to_start
         if obeyed and nudge.switched_s == inf:
@@ -293,16 +319,20 @@ class SetpointActuator(Actuator):
         if "heat_setpoint_c" in said:
             self._beside.see_heat(nudge)
 
-    def _see_during(self, nudge: Nudge, shown_c: float, at_s: float, by_hand: bool) -> None:
-        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:  # Its transport can tell.
-            self._adopt(nudge, shown_c, at_s)
+    def _see_during(self, nudge: Nudge, said: Said, at_s: float) -> None:
+        shown_c, by_hand = (
+            said["setpoint_c"],
+            "by_hand" in said,
+        )  # Its transport may be able to tell.
+        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:
+            self._adopt(nudge, said, at_s)
             return
         pushed = self._beside.pushed_back(nudge, shown_c, at_s, self.life_s)
-        if pushed or self._restore.undid_unseen_hold(nudge, shown_c, at_s):
+        if pushed or self._restore.undid_unseen_hold(nudge, shown_c, at_s, self._unix):
             nudge.claim(shown_c)
         owner = owner_of(shown_c, nudge, self.traits, at_s, self._unix, self.echo_s)
         if owner is Owner.OTHER:
-            self._adopt(nudge, shown_c, at_s)
+            self._adopt(nudge, said, at_s)
         elif owner is Owner.OURS:
             self._see_ours(nudge, shown_c, at_s)
         self.setpoint_c = nudge.note.original_c
@@ -322,26 +352,32 @@ class SetpointActuator(Actuator):
             nudge.confirmed = True
             self.traits.see_held(shown_c)
 
-    def _adopt(self, nudge: Nudge, shown_c: float, at_s: float) -> None:
-        heat_c = nudge.note.heat_c
+    def _adopt(self, nudge: Nudge, said: Said, at_s: float) -> None:
+        shown_c, heat_c = said["setpoint_c"], nudge.note.heat_c
         if heat_c is not None and (shown_c - self.setpoint_c) * nudge.way > 0:
             # To put the heating setpoint back now could push the occupant's new one away.
             if abs(self.device.heat_setpoint_c - heat_c) > SAME_C:
                 self._beside.give_up(nudge, "heat_setpoint", self._unix)
             nudge.revise(heat_c=None)
-        resumed = at_s < self._beside.resumed_s + self.life_s and self.device.scheduled != 0
+        # The schedule's setpoint may be told a moment before the end of the hold is.
+        held = said.get("scheduled") == 0
+        within_s = self.life_s if self.device.scheduled != 0 else 0.0 if held else self.echo_s
+        resumed = at_s < self._beside.resumed_s + within_s
         self._see_change(shown_c, by_schedule=resumed)
         nudge.adopt(shown_c, at_s)
         self.state, self.device.patient_until_s = State.RESTORING, -inf
 
     def _see_change(self, shown_c: float, by_schedule: bool = False) -> None:
-        if not (isnan(self.setpoint_c) or by_schedule or self._beside.follows_schedule):
+        nudged = self.state not in (State.IDLE, State.READING)
+        if not (isnan(self.setpoint_c) or by_schedule or self._beside.follows_schedule(nudged)):
             self._see_hand("setpoint")
         self.setpoint_c = shown_c
         self.traits.see_held(shown_c)
+        self._relapses.forget()
 
     def _see_hand(self, what: str) -> None:
-        self.changed_by_hand, self._beside.own_hold = what, False
+        self.changed_by_hand = what
+        self._beside.own_hold = self._beside.no_hold = False
         if self.nudge and self.state is not State.READING:
             self._beside.leave_to_occupant(self.nudge)
 

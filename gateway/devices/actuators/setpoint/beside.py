@@ -25,16 +25,22 @@ class Beside:
         self._clear_c = WIDEST_GAP_C  # A nudge this far from the heating setpoint leaves it alone.
         self.resumed_s = -inf
         self.own_hold = False  # The occupant has a hold that the device does not report.
+        self.no_hold = False  # A resume has shown that they have none.
+        self._ignores_writes = False  # It has gone on showing its schedule under a nudge.
 
     @property
     def holds(self) -> bool:
         """Whether any change of the setpoint, but the schedule's own, starts a hold."""
         return self._device.profile.actuate.writes_hold or self._traits.note.holds
 
-    @property
-    def follows_schedule(self) -> bool:
-        """Whether a new setpoint that is shown now must be the schedule's."""
-        return self.holds and self._device.scheduled == 1
+    def follows_schedule(self, nudged: bool) -> bool:
+        """Whether a new setpoint that is shown now is the schedule's.
+
+        A thermostat that says it follows its schedule is believed until it has said so under a
+        nudge. During one more is needed, since a resume would bury a change by hand.
+        """
+        believed = self.holds or not (nudged or self._ignores_writes)
+        return believed and self._device.scheduled == 1
 
     @property
     def irreversible(self) -> bool:
@@ -71,11 +77,15 @@ class Beside:
         return self.may_have_pushed(nudge) and not heard and self.readings < READINGS
 
     def learn_from(self, nudge: Nudge) -> None:
-        heat_c, read = nudge.note.heat_c, self.readings or not self._device.profile.wire.askable
+        heat_c, read = nudge.note.heat_c, self.readings or not self._traits.askable
         # Only the compressor proves that the thermostat took the nudge, and not just its bridge.
         taken = max(nudge.landed_s, nudge.switched_s) < inf
         if heat_c is not None and nudge.way < 0 and taken and read and not self.writes:
             self._clear_c = min(self._clear_c, nudge.target_c - heat_c)
+        if self.resumed_s > nudge.note.at_s:
+            self.no_hold = not self.own_hold and nudge.adopted_s < nudge.note.at_s
+        elif taken and nudge.note.scheduled:
+            self._ignores_writes = True
 
     def see_heat(self, nudge: Nudge) -> None:
         """A heating setpoint that has followed the nudge is ours to put back. Any other is not."""

@@ -48,7 +48,7 @@ class Restore:
     def is_back(self, nudge: Nudge) -> bool:
         """Whether the setpoint itself is proved to be the original."""
         needed = 2 if self._device.profile.wire.repeats_cache else 1
-        return nudge.answers >= needed and nudge.restores >= nudge.least_restores
+        return nudge.answers >= needed and nudge.restores >= self._least_restores(nudge)
 
     def is_done(self, nudge: Nudge) -> bool:
         return self.is_back(nudge) and self._beside.owed(nudge) is None
@@ -65,7 +65,7 @@ class Restore:
             answer = answer and not (echo or "temp_c" in said or "running" in said)
         if not nudge.shows_original:
             nudge.answers = 0
-        elif self._device.profile.wire.askable:
+        elif self._traits.askable:
             nudge.answers += bool(answer and nudge.asked_s >= nudge.written_s)
         elif at_s > nudge.written_s + (actuator.life_s if retained else actuator.delay_s):
             nudge.answers += 1
@@ -74,16 +74,23 @@ class Restore:
         if answer:
             nudge.unanswered, nudge.read_s = 0, at_s
 
-    def undid_unseen_hold(self, nudge: Nudge, shown_c: float, at_s: float) -> bool:
+    def undid_unseen_hold(self, nudge: Nudge, shown_c: float, at_s: float, unix: float) -> bool:
         """Whether resuming has moved the setpoint of a device that does not report its holds.
 
-        Then its occupant had a hold, which writing the original gives back.
+        Then its occupant had a hold, which writing the original gives back, or else the schedule
+        has just moved on. Only an earlier resume that moved nothing rules out the first.
         """
         beside, note = self._beside, nudge.note
         resumed = note.at_s < beside.resumed_s > at_s - self._actuator.life_s
         moved = abs(shown_c - note.original_c) > SAME_C
-        if undid := resumed and moved and isnan(self._device.scheduled) and note.preset is None:
+        unseen = isnan(self._device.scheduled) and note.preset is None and not beside.no_hold
+        if undid := resumed and moved and unseen:
             beside.own_hold = True
+            self._traits.doubt(
+                f"its schedule brought {shown_c:.1f} °C on resuming, and the gateway cannot "
+                f"tell whether the occupant had a hold: it holds {note.original_c:.1f} °C again",
+                unix,
+            )
             nudge.revise(vouched=False)
         return undid
 
@@ -119,7 +126,7 @@ class Restore:
         """None once nothing of ours can still land, and the device has spoken since."""
         actuator, beside, now_s = self._actuator, self._beside, situation.now_s
         note, written_s = nudge.note, max(nudge.written_s, beside.written_s)
-        askable = self._device.profile.wire.askable
+        askable = self._traits.askable
         quiet_s = written_s + actuator.life_s
         if situation.closing and max(nudge.landed_s, nudge.switched_s) < inf and nudge.note.vouched:
             # The nudge is known to have landed, so a shutdown waits only for its side effects.
@@ -148,6 +155,15 @@ class Restore:
         nudge.restored_s, nudge.restores = now_s, nudge.restores + 1
         nudge.answers = nudge.unanswered = 0
 
+    def _least_restores(self, nudge: Nudge) -> int:
+        """A cache that is never read may repeat the echo of a lost restore, so it gets two."""
+        unread = self._device.profile.wire.repeats_cache and self._traits.note.unanswering
+        return (
+            max(nudge.least_restores, 2)
+            if unread and nudge.least_restores
+            else nudge.least_restores
+        )
+
     def _wish(
         self, nudge: Nudge, action: Action, value: float, on: bool | None, vouched_until_s: float
     ) -> Wish:
@@ -167,7 +183,7 @@ class Restore:
         """One question is open at a time, and they slow down while none is answered."""
         pause_s = self._actuator.echo_s + min(max(nudge.unanswered - 3, 0) * 5, 30)
         repeats = not nudge.shows_original and nudge.asked_s > nudge.written_s
-        if not self._device.profile.wire.askable or (
+        if not self._traits.askable or (
             (nudge.unanswered or repeats) and now_s < nudge.asked_s + pause_s
         ):
             return NOTHING
@@ -187,9 +203,9 @@ class Restore:
             pause_s = max(pause_s, MUTE_S)  # What is shown is older than the last restore.
         if now_s < nudge.restored_s + pause_s:
             return False
-        if not nudge.shows_original or nudge.restores < nudge.least_restores:
+        if not nudge.shows_original or nudge.restores < self._least_restores(nudge):
             return True
-        if device.profile.wire.askable:
+        if self._traits.askable:
             # A cache that repeats the original while reads go unanswered may be hiding a loss.
             lying = device.profile.wire.repeats_cache and nudge.restores > 0
             linked = now_s > device.cut_off_s + 3 * actuator.echo_s
@@ -203,7 +219,7 @@ class Restore:
         actuator, note, now_s = self._actuator, nudge.note, situation.now_s
         # A cache goes on repeating the nudge, so only a read shows what has been set since.
         wire = self._device.profile.wire
-        cached = wire.repeats_cache and wire.askable and not nudge.restores
+        cached = wire.repeats_cache and self._traits.askable and not nudge.restores
         unread = cached and now_s > nudge.read_s + 1.5 * actuator.echo_s
         if unread and nudge.unanswered <= (1 if situation.closing else 3):
             return False
@@ -213,11 +229,11 @@ class Restore:
         if now_s < heard_s + 1.5 * actuator.echo_s:
             return True
         device, wait_s = self._device, min(MUTE_S, (note.min_on_s + note.min_off_s) / 2)
-        if not wire.askable and device.heard_s > nudge.written_s + actuator.echo_s:
+        if not self._traits.askable and device.heard_s > nudge.written_s + actuator.echo_s:
             wait_s = UNASKABLE_S
         if situation.closing:
             wait_s = 2 * actuator.echo_s
-        elif wire.askable and device.heard_s < nudge.restored_s + actuator.delay_s > -inf:
+        elif self._traits.askable and device.heard_s < nudge.restored_s + actuator.delay_s > -inf:
             return False  # One restore has gone out into the silence, and it may well have landed.
         return now_s > max(nudge.shown_s, nudge.written_s, device.cut_off_s) + wait_s
 

@@ -1,5 +1,6 @@
 """The setpoints that one thermostat takes: first as its profile says, then as it has shown."""
 
+import logging
 from collections.abc import Callable
 from math import ceil, floor, inf, isnan
 from typing import Any, NamedTuple
@@ -9,6 +10,8 @@ from gateway.devices.device import Device
 from gateway.devices.notes import TraitsNote
 
 DOUBT_KEEPS_REAL_S = 86400.0
+
+log = logging.getLogger(__name__)
 
 
 class Grid(NamedTuple):
@@ -60,11 +63,18 @@ class Traits:
 
     def doubt(self, text: str, unix: float) -> None:
         """Tells the operator of a setting that may not be as its occupant left it."""
+        if text != self.note.doubt:
+            log.warning("%r: %s", self._device.id, text)
         self.learn(doubt=text, doubt_ts=unix)
 
     def age(self, unix: float) -> None:
         if self.note.doubt and abs(unix - self.note.doubt_ts) > DOUBT_KEEPS_REAL_S:
             self.learn(doubt=None)
+
+    @property
+    def askable(self) -> bool:
+        """Whether a question can be put to it, and it has not turned out to ignore them."""
+        return self._device.profile.wire.askable and not self.note.unanswering
 
     @property
     def grid(self) -> Grid:

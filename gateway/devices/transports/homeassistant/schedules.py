@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from gateway.devices.profiles.presets import schedule_preset
 from gateway.devices.transports.homeassistant.address import PRESET, PRESSES
 from gateway.devices.transports.homeassistant.states import State
 
@@ -22,7 +23,7 @@ def presets(thermostat: State) -> list[Any]:
 
 
 def brand_of(thermostat: State) -> str | None:
-    """Goes by attributes that only that brand's integration has."""
+    """Goes by attributes that only that brand's integration has, or else by its presets."""
     attributes = thermostat.attributes
     if "climate_mode" in attributes and "equipment_running" in attributes:
         return "ecobee"
@@ -30,7 +31,10 @@ def brand_of(thermostat: State) -> str | None:
         return "honeywell"
     if "NoHold" in presets(thermostat):
         return "lyric"
-    return "venstar" if "temperature" in presets(thermostat) else None
+    if "temperature" in presets(thermostat):
+        return "venstar"
+    named = schedule_preset([name for name in presets(thermostat) if isinstance(name, str)])
+    return PRESET + named if named and named in presets(thermostat) else None
 
 
 def writes_hold(resume: str) -> bool:

@@ -174,7 +174,7 @@ class HomeAssistantTransport(Transport):
             self.context.rejects.note("malformed", self.name, error)
             raise Lost("it sent a change that cannot be read") from None
         touched = {t.unit: t for entity in entities for t in self._users.get(entity, ())}
-        if self._problem:  # The first event holds every entity that exists.
+        if rejoined := bool(self._problem):  # The first event holds every entity that exists.
             log.info("%s: connected", self.name)
             touched, self._problem = self._thermostats, None
         elif any(self._changes_unit(thermostat) for thermostat in touched.values()):
@@ -183,6 +183,8 @@ class HomeAssistantTransport(Transport):
         for unit, thermostat in touched.items():
             profile = thermostat.profile
             said = thermostat.see(self._states, self._fahrenheit, now_s)
+            if rejoined:
+                said["rejoined"] = 1.0
             if thermostat.profile is not profile:
                 self.context.reprofile(unit, thermostat.profile)
             for complaint in thermostat.complaints:

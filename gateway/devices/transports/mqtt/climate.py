@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from gateway.devices.profiles.presets import schedule_preset
 from gateway.devices.profiles.schema import Profile
 from gateway.devices.profiles.templates import NO_JSON, compile_template
 from gateway.devices.profiles.values import WARMEST_C
@@ -14,8 +15,6 @@ MOST_AVAILABILITY_TOPICS = 8
 _HEATING = ["heating", "preheating", "defrosting"]
 _RESTING = ["off", "idle", "drying", "fan"]
 _COOLING_MODES = ["cool", "auto", "heat_cool"]
-_SCHEDULE = re.compile(r"(?i)(follow.|run.)?(schedule|program)(d|ming)?")
-_HOLD = re.compile(r"(?i).*(hold|manual|override|temporary|permanent).*")
 _HEATING_SETPOINT = re.compile(r".*(heating_setpoint\w*|/setpoint/1/set)")
 _OURS = re.compile(r"(thermogate/|\$).*|thermostat/[^/]+/(command|state|online)")
 
@@ -83,7 +82,7 @@ def _profile(config: Config, base: Profile) -> dict[str, Any]:
     write = {q: _command(config, key) for q, key in targets.items() if _has(config, key, "command")}
 
     presets = [str(word) for word in as_list(config.get("preset_modes"))]
-    choices, schedule = ["none", *(w for w in presets if w != "none")], _schedule(presets)
+    choices, schedule = ["none", *(w for w in presets if w != "none")], schedule_preset(presets)
     if schedule:
         state("scheduled", "preset_mode_state", "preset_mode_value_template", yes=[schedule])
     if presets and _has(config, "preset_mode", "state", "command"):
@@ -132,15 +131,6 @@ def _availability(config: Config) -> list[Config]:
     if len(entries) > MOST_AVAILABILITY_TOPICS:
         raise ValueError(f"it has more than {MOST_AVAILABILITY_TOPICS} availability topics")
     return entries
-
-
-def _schedule(presets: list[str]) -> str | None:
-    """The preset that follows the schedule. Beside a hold, that is `auto`, or else no preset."""
-    named = [word for word in presets if _SCHEDULE.fullmatch(word)]
-    if any(map(_HOLD.fullmatch, presets)):
-        named += [word for word in presets if word.lower() == "auto"]
-        named += ["none"] * any("hold" in word.lower() for word in presets)
-    return named[0] if named else None
 
 
 def _text(template: Any) -> str | None:

@@ -67,7 +67,7 @@ class MqttMap(WireMap):
     read: dict[str, Message] = Field(default={})
     write: dict[Action, Publishes] = Field(default={})
     poll: Publishes = Field(default=[])
-    ask: dict[Literal["settings", "setpoint", "schedule"], Publishes] = Field(default={})
+    ask: dict[Literal["settings", "setpoint", "schedule", "running"], Publishes] = Field(default={})
 
     @property
     def quantities(self) -> set[str]:
@@ -115,6 +115,8 @@ class MqttMap(WireMap):
         """The messages that ask a question, or else those of the next wider one."""
         if question == "report" or not self.poll:
             return self.poll
+        if question == "running":
+            return self.ask.get(question) or self.poll
         return self.ask.get(question) or self.ask.get("settings") or self.poll
 
     @model_validator(mode="after")
