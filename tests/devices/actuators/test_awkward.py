@@ -141,6 +141,7 @@ def test_an_old_nudge_that_comes_back_after_an_outage_is_put_back_and_told(outag
         (500, [], 22.5),
         (500, [{"online": 0.0}], 22.0),
         (500, [{"online": 0.0}, {"setpoint_c": 23.0}], 22.5),
+        (500, [{"online": 0.0}, {"online": 1.0}], 22.5),
         (1300, [{"online": 0.0}], 22.5),
     ],
 )
@@ -148,7 +149,7 @@ def test_any_other_setpoint_is_the_occupants(at_s, before, shown_c):
     stand = finished().leap(at_s)
     for said in before:
         stand.say(**said)
-    stand.say(setpoint_c=shown_c)
+    stand.leap(at_s + 130).say(setpoint_c=shown_c)
     assert (stand.by_hand, stand.actuator.setpoint_c, stand.problem) == (
         ["setpoint"],
         shown_c,
@@ -176,7 +177,8 @@ def test_a_resumed_schedule_may_tell_its_setpoint_before_the_end_of_the_hold():
 
 
 def resumed(stand):
-    stand.leap(stand.now_s + 320).say(running=stand.device.running)
+    for _ in range(2):
+        stand.leap(stand.now_s + 160).say(running=stand.device.running)
     stand.step()
     assert stand.actions[-1] == "resume"
     return stand.run(1)

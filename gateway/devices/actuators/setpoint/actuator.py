@@ -6,6 +6,7 @@
     NUDGED     → RESTORING  on the switch, when the command is given up, or on a change by hand.
     RESTORING  → WATCHING   once the device's own word shows every setting as it was found.
     WATCHING   → RESTORING  if a late write of ours turns up.
+    IDLE       → RESTORING  if an old nudge comes back after an outage.
     WATCHING   → IDLE       once no write can still land, and a last reading agrees.
 
 The invariant: outside IDLE the journal's note names the setpoint that its occupant last chose and
@@ -121,7 +122,8 @@ class SetpointActuator(Actuator):
         return now_s < note.at_s + max(note.min_on_s, note.min_off_s)
 
     def hear(self, said: Said, at_s: float, retained: bool) -> bool:
-        self._see_relapse(said, at_s, retained)
+        if old := self._relapses.see(said, at_s, retained):
+            self._see_relapse(old, said["setpoint_c"], at_s)
         nudge, scheduled = self.nudge, self.device.scheduled
         written = nudge if self.state is not State.READING else None
         began_hold = self._scheduled == 1 and scheduled == 0
@@ -194,7 +196,8 @@ class SetpointActuator(Actuator):
         if plan := self._restore.watch(nudge, situation):
             return plan
         self._learn_from(nudge)
-        self._relapses.remember(nudge.note)
+        if not self.device.profile.wire.repeats_cache:  # An old cache is put right by a read.
+            self._relapses.remember(nudge.note)
         self._end()
         return NOTHING
 
@@ -287,14 +290,7 @@ class SetpointActuator(Actuator):
         # A cache answers once for each value that is read. The next cycle goes on in any case.
         return nudge.answers == (4 if self.device.profile.wire.repeats_cache else 1)
 
-    def _see_relapse(self, said: Said, at_s: float, retained: bool) -> None:
-        if said.get("online") == 0 or "rejoined" in said:
-            self._relapses.interrupt(None if "rejoined" in said else at_s)
-        if "setpoint_c" not in said:
-            return
-        shown_c = said["setpoint_c"]
-        if (old := self._relapses.see(shown_c, at_s, retained)) is None or "by_hand" in said:
-            return
+    def _see_relapse(self, old: SetpointNote, shown_c: float, at_s: float) -> None:
         if self.nudge is None or self.state is State.READING:
             # The compressor may have switched under it, so no forecast covers the restore.
             fields = {"at_s": at_s, "vouched": False, "original_c": self.setpoint_c}

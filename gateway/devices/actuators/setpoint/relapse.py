@@ -4,8 +4,10 @@ from math import inf
 
 from gateway.devices.actuators.setpoint.attribution import NEAR_C
 from gateway.devices.notes import SetpointNote
+from gateway.devices.profiles.values import Said
 
 SAVED_EVERY_S = 1200.0  # Home Assistant saves its states every 15 minutes, and ESPHome oftener.
+STARTING_S = 120.0  # A device that is back tells its setpoint within this long, if it is going to.
 
 
 class Relapses:
@@ -14,29 +16,35 @@ class Relapses:
     def __init__(self) -> None:
         self._ended: list[tuple[float, SetpointNote]] = []  # recent nudges, and when each ended
         self._heard_s = -inf  # the last setpoint
-        self._interrupted = False
+        self._doubted_until_s = -inf
 
     def remember(self, note: SetpointNote) -> None:
-        recent = [(s, old) for s, old in self._ended if s > self._heard_s - SAVED_EVERY_S]
-        self._ended = [*recent, (self._heard_s, note)]
+        self._prune(self._heard_s)
+        self._ended.append((self._heard_s, note))
 
     def forget(self) -> None:
         """The occupant has chosen another setpoint, and may as well choose any."""
         self._ended = []
 
-    def interrupt(self, since_s: float | None) -> None:
-        """Takes in an outage. One whose start is not known began after the last setpoint."""
-        if not self._interrupted:
-            oldest_s = (self._heard_s if since_s is None else since_s) - SAVED_EVERY_S
-            self._ended = [(s, note) for s, note in self._ended if s > oldest_s]
-        self._interrupted = True
-
-    def see(self, shown_c: float, at_s: float, retained: bool) -> SetpointNote | None:
-        """Returns the nudge that this setpoint has brought back, if any."""
-        self._heard_s, interrupted = at_s, self._interrupted
-        self._interrupted &= retained
-        for _, note in reversed(self._ended) if interrupted else ():
+    def see(self, said: Said, at_s: float, retained: bool) -> SetpointNote | None:
+        """Returns the nudge that this message has brought back, if any."""
+        if said.get("online") == 0 or "rejoined" in said:
+            if at_s > self._doubted_until_s:
+                # A link that is made again does not say when it broke.
+                self._prune(self._heard_s if "rejoined" in said else at_s)
+            self._doubted_until_s = inf
+        if said.get("online"):
+            self._doubted_until_s = min(self._doubted_until_s, at_s + STARTING_S)
+        if (shown_c := said.get("setpoint_c")) is None:
+            return None
+        self._heard_s, doubted = at_s, at_s < self._doubted_until_s and "by_hand" not in said
+        if not retained:
+            self._doubted_until_s = -inf
+        for _, note in reversed(self._ended) if doubted else ():
             away_c = min(abs(shown_c - ours_c) for ours_c in note.ours_c)
             if away_c <= NEAR_C < abs(shown_c - note.original_c):
                 return note
         return None
+
+    def _prune(self, at_s: float) -> None:
+        self._ended = [(s, note) for s, note in self._ended if s > at_s - SAVED_EVERY_S]
