@@ -3,8 +3,8 @@ import pytest
 
 from gateway.control.dispatch.lead import Lead
 from gateway.control.dispatch.request import Dispatch
-from tests.control.script import Script
 from gateway.files.signal import read_signal, synthetic_signal
+from tests.control.script import Script
 
 
 def errors(values, delay=2):
