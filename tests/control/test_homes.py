@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from firmware_sim.conditions import HARSH, HOMES, HOMES_MIXED, HOMES_SLOW, Homes
+from firmware_sim.conditions import FIELD, HARSH, HOMES, HOMES_MIXED, HOMES_SLOW, Homes, Realism
 from gateway.control import memory
 from gateway.control.dispatch.request import Dispatch
 from gateway.control.safety import margin
@@ -68,6 +68,15 @@ def test_what_was_learned_of_homes_survives_a_restart(mixed):
 
 def test_heavy_houses_behind_coarse_sensors_are_not_taken_for_light_ones():
     assert not watched(HARSH, 500, 700).controller.estimator.rooms.thermal.prior.light
+
+
+def test_a_fleet_between_the_two_kinds_does_not_keep_starting_again():
+    realism = Realism(air_share=0.35, coupling_kw_per_c=3, sensor_lag_s=50)
+    loop = build_loop(500, replace(FIELD, realism=realism), seed=1, settings=QUICK)
+    loop.run(150)
+    for _ in range(10):
+        loop.run(30)
+        assert loop.controller.estimator.rooms.thermal.prior.light
 
 
 def test_homes_that_do_not_date_their_switches_have_their_bands_found():

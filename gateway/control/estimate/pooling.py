@@ -3,6 +3,7 @@
 A fleet is of one of two kinds. Either its houses are roughly as the roster says, or they are homes
 whose light air follows the compressor within minutes and is pulled back by a heavy mass. The
 readings of the first minutes decide which, and the kind then says where to look for the prior.
+The change is made once only: the prior for light homes is wide enough to learn any house from.
 """
 
 import numpy as np
@@ -31,7 +32,7 @@ from gateway.model.arrays import Bools, Floats, Ints
 
 TEACHERS = 2000  # a larger fleet is judged by an even sample
 UPDATES = 20_000  # of filters along one axis each, that one refit may cost
-DECISIVE = 6.0  # the logarithm of the odds at which the kind of fleet is changed
+DECISIVE = 6.0  # the logarithm of the odds at which a fleet is taken for light homes
 MASS_TO_AIR = 4.0  # the ratio of their heat capacities
 # In steady weather `drift` and `leak` explain the same load. What the kind of fleet does not expect
 # of `drift` must go to `leak`, or the load would not follow the weather when that changes.
@@ -54,7 +55,7 @@ LIGHT_HOME += _row({LAG_LATE: 3, HALF_BAND: 0.42, ANTICIPATION: 0.4})
 
 
 def pool(thermal: ThermalFilter, healthy: Bools) -> bool:
-    """Returns whether the fleet has turned out to be of the other kind. Its filters must then
+    """Returns whether the fleet has just turned out to be of light homes. Its filters must then
     start again, for they took in their readings by the wrong model."""
     teachers, prior = np.flatnonzero(thermal.started & healthy), thermal.prior
     if not len(teachers):
@@ -64,11 +65,11 @@ def pool(thermal: ThermalFilter, healthy: Bools) -> bool:
     estimate, doubt = _posteriors(thermal, teachers)
     guess, scale = thermal.guess[teachers].mean(axis=0), thermal.scale[teachers].mean(axis=0)
     evidence = prior.evidence(estimate, doubt)
-    kinds = _as_listed(len(scale)), _light(guess, scale, (LIGHT_HOME[LEARNED] - guess) / scale)
-    kind, other = kinds[prior.light], kinds[not prior.light]
-    odds = prior.likeliest(evidence, other)[1] - prior.likeliest(evidence, kind)[1]
+    listed, light = _as_listed(len(scale)), _light(guess, scale, _usual_home(guess, scale))
+    kind = light if prior.light else listed
+    odds = prior.likeliest(evidence, light)[1] - prior.likeliest(evidence, kind)[1]
     if changed := odds > DECISIVE + DECISIVE_PER_UNIT * len(teachers):
-        prior.begin_as(other, light=not prior.light)
+        prior.begin_as_light(light)
     else:
         held = len(teachers) * HELD * prior.light * np.linalg.inv(kind.covariance)
         held[0, 0] += len(teachers) * ANCHOR / kind.covariance[0, 0]
@@ -111,6 +112,13 @@ def _as_listed(count: int) -> Expectation:
     return Expectation(np.zeros(count), np.eye(count), np.eye(count))
 
 
+def _usual_home(guess: Floats, scale: Floats) -> Floats:
+    """In the prior's terms. A band that the roster gives is believed."""
+    mean, band = (LIGHT_HOME[LEARNED] - guess) / scale, HALF_BAND - DRIFT
+    mean[band] *= scale[band] > 0.2 * guess[band]
+    return np.asarray(mean)
+
+
 def _light(guess: Floats, scale: Floats, mean: Floats) -> Expectation:
     """Light homes around this mean. Each row is one cause of differences between them."""
     home = np.concatenate([np.zeros(DRIFT), guess + scale * mean])
@@ -127,8 +135,8 @@ def _light(guess: Floats, scale: Floats, mean: Floats) -> Expectation:
         ]
     )
     own = cool * _row({DRIFT: 0.07, LEAK: 0.006, COOL: 0.05, LAG_FAST: 0.1, LAG_SLOW: 0.05})
-    own += _row({MASS: 0.5, LAG_LATE: 0.05 * cool, OFFSET: 0.16, HALF_BAND: 0.11})
-    own += _row({ANTICIPATION: 0.6})
+    own += _row({MASS: 0.5, LAG_LATE: 0.05 * cool, OFFSET: 0.16, ANTICIPATION: 0.6})
+    own[HALF_BAND] = min(0.11, 1.5 * scale[HALF_BAND - DRIFT])
     covariance = (causes.T @ causes + np.diag(own**2))[LEARNED, LEARNED] / np.outer(scale, scale)
     return Expectation(mean, 1.5 * covariance, covariance)
 

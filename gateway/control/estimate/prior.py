@@ -55,8 +55,8 @@ class Prior:
     def covariance(self) -> Floats:
         return self.correlation * np.outer(self.spread, self.spread)
 
-    def begin_as(self, expected: Expectation, light: bool) -> None:
-        self.mean, self.light, self.unrest, self.scatter = expected.mean.copy(), light, 1.0, 0.0
+    def begin_as_light(self, expected: Expectation) -> None:
+        self.mean, self.light, self.unrest, self.scatter = expected.mean.copy(), True, 1.0, 0.0
         self._set_covariance(expected.covariance)
 
     def refit_unrest(self, estimate: Floats, variance: Floats) -> None:
