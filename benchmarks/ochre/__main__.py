@@ -115,7 +115,7 @@ def main():
             scores[name], caused[name] = run.scores.score, counts[0]
             row(name, round(scores[name], 3), *counts)
     gap, gained = (scores[name] - scores["plain"] for name in ("all-knowing", "Thermogate"))
-    print(f"Thermogate closes {gained / gap:.0%} of the gap")
+    print(f"Thermogate closes {gained / gap:.0%} of the gap" if gap > 0 else "There is no gap")
     return int(gained < gap / 2 or caused["Thermogate"] > 0)
 
 
