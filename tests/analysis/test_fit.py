@@ -29,6 +29,12 @@ def fitted(history):
     return fit(history)
 
 
+@pytest.fixture
+def quick(monkeypatch):
+    """One round of the search is enough where the forecast is not what is tested."""
+    monkeypatch.setattr("gateway.analysis.fit.identify.ROUNDS", 1)
+
+
 def test_the_command_recovers_a_first_order_house(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = write_ecobee(tmp_path / "house.csv", record(House(leak=0.2, cool=5, days=2)))
@@ -88,7 +94,9 @@ def test_a_run_or_a_rest_within_one_row_is_placed_in_its_middle(history):
 
 
 @pytest.mark.parametrize("name", ["draught on the thermostat", "whole degrees", "cycle rate"])
-def test_an_emulated_unit_with_the_fitted_values_runs_and_rests_as_the_log_did(name, tmp_path):
+def test_an_emulated_unit_with_the_fitted_values_runs_and_rests_as_the_log_did(
+    name, tmp_path, quick
+):
     rows = record(replace(HOUSES[name], days=2, setback_c=0, gaps=0))
     found = findings(fit(read_history(write_ecobee(tmp_path / "house.csv", rows))))
     starts = np.count_nonzero((rows[1:, 2] > 0) & (rows[:-1, 2] == 0))
@@ -101,7 +109,7 @@ def test_an_emulated_unit_with_the_fitted_values_runs_and_rests_as_the_log_did(n
     assert not [warning for warning in found.warnings if "do not reproduce" in warning]
 
 
-def test_a_reading_that_never_moves_gets_an_assumed_band_that_keeps_the_cycles(history):
+def test_a_reading_that_never_moves_gets_an_assumed_band_that_keeps_the_cycles(history, quick):
     steady = replace(
         history, indoor_c=0 * history.indoor_c + 23, setpoint_c=np.nan * history.time_s
     )
@@ -109,6 +117,11 @@ def test_a_reading_that_never_moves_gets_an_assumed_band_that_keeps_the_cycles(h
     assert found.sources["half_band_c"] == "assumed"
     assert "check that the sensor works" in " ".join(found.warnings)
     assert vars(found.cycles["logged_weather"]) == pytest.approx(vars(found.cycles["log"]), rel=0.3)
+
+
+def test_a_cooling_rate_that_is_too_high_does_not_widen_the_band_beyond_the_rooms_swing(fitted):
+    found, doubled = findings(fitted), findings(replace(fitted, state=2 * fitted.state))
+    assert doubled.roster == pytest.approx(found.roster, rel=0.2)
 
 
 def test_rows_too_far_apart_to_show_each_run_give_no_band(history, fitted):
@@ -127,7 +140,7 @@ def test_values_that_do_not_reproduce_the_log_or_fit_no_roster_are_reported(fitt
     assert "a second stage ran for 25.0%" in findings(staged).warnings[0]
 
 
-def test_a_log_whose_weather_starts_late_is_fitted_on_the_rest(history):
+def test_a_log_whose_weather_starts_late_is_fitted_on_the_rest(history, quick):
     late_c = np.where(history.time_s > 45 * 3600, history.outdoor_c, np.nan)
     found = findings(fit(replace(history, outdoor_c=late_c)))
     assert re.match(r"only the 2\d hours with both", found.warnings[0])

@@ -12,6 +12,7 @@ from gateway.model.arrays import Bools, Floats
 
 MOVED_C = 0.1  # of the setpoint, within `SETTLING_S` of a stretch
 SETTLING_S = 600.0
+FEWEST_STEPS = 4  # of the sensor, in a swing that it shows
 MOST_PART_ROWS = 0.85  # If more rows than this hold a switch, some hold several unseen.
 
 
@@ -38,6 +39,21 @@ def logged_cycles(history: History, series: Series) -> Cycles:
     moves_s = history.time_s[known][1:][np.abs(np.diff(history.setpoint_c[known])) > MOVED_C]
     before, after = np.searchsorted(moves_s, [switch_s - SETTLING_S, switch_s + SETTLING_S])
     return Cycles.between(switch_s, started, _whole(series, switch_s) & (before[:-1] == after[1:]))
+
+
+def logged_swing_c(series: Series) -> float:
+    """How far the room moves in a usual cycle; infinite if the readings are too coarse to say.
+
+    Readings miss the peaks of a sawtooth, on average by their spacing's share of the cycle.
+    """
+    switch_s, started = series.run.switches()
+    read = np.isfinite(series.indoor_c)
+    cycles = np.split(
+        series.indoor_c[read], np.searchsorted(series.time_s[read], switch_s[started])
+    )
+    swings_c = [np.ptp(one) / (1 - 1 / len(one)) for one in cycles[1:-1] if len(one) > 2]
+    swing_c = float(np.median(swings_c)) if swings_c else 0.0
+    return swing_c if swing_c > FEWEST_STEPS * series.step_c else math.inf
 
 
 def logged_duty(series: Series) -> float:

@@ -12,6 +12,7 @@ from gateway.analysis.fit.replay import (
     Pattern,
     logged_cycles,
     logged_duty,
+    logged_swing_c,
     mean_outdoor_c,
     replayed,
     warming_per_h,
@@ -25,6 +26,7 @@ FEWEST_PAIRS = 9  # of a run and a rest, which is five cycles
 POOR_RATIO = 0.8
 HALF_BANDS_C = (0.03, 3.0)  # One outside this says that the cooling rate was not really seen.
 HELD_WITHIN_C = 1.2  # the range of a room that its thermostat holds, most of the time
+SWING_WITHIN = 1.15  # as a factor
 MILD_C = 3.0  # outdoors above the setpoint
 REPRODUCED_WITHIN = 1.3  # as a factor
 
@@ -60,6 +62,9 @@ def findings(fit: Fit, rated_kw: float | None = None, cop: float | None = None) 
     if (crossing_s := cycles.crossing_s(FEWEST_PAIRS)) is None:
         warnings.append("the log shows too few whole runs and rests to tell the band")
     elif cools and HALF_BANDS_C[0] < half_band_c(crossing_s, cool) < HALF_BANDS_C[1]:
+        # Lags leave the cooling rate in doubt, and one that is too high shows in the room's swing.
+        if (excess := 2 * half_band_c(crossing_s, cool) / logged_swing_c(series)) > SWING_WITHIN:
+            cool /= excess
         values["half_band_c"] = half_band_c(crossing_s, cool), "fitted"
     elif _is_held(history):
         values["half_band_c"] = DEFAULTS["half_band_c"], "assumed"
