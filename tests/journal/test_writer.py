@@ -116,7 +116,7 @@ def test_history_that_nobody_hurries_is_written_all_the_same(disk, monkeypatch):
 def test_without_a_thread_only_what_is_drained_is_written(disk):
     writer = Writer(disk, row("mended"))
     writer.submit(row(1), lambda _: writer.submit(row(2)))
-    assert disk.rows == []
+    assert (disk.rows, writer.problem) == ([], None)
     writer.drain()
     assert (disk.rows, writer.problem, writer.dropped) == ([1, 2], None, 0)
     writer.close()

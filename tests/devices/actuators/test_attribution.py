@@ -320,3 +320,11 @@ def test_a_further_nudge_may_be_clamped_although_the_first_was_not():
     stand.leap(10).command(True)
     stand.leap(12).say(setpoint_c=22.0)
     assert (stand.values, stand.by_hand) == ([22.5, 21.0], [])
+
+
+def test_a_late_rounding_that_comes_a_second_time_teaches_the_grid():
+    stand = idle()
+    stand.actuator.inherit(TraitsNote(address="here", suspected="1 °C"), stand.situation)
+    nudge(stand)
+    stand.leap(20).say(setpoint_c=22.0)
+    assert (traits(stand).step, traits(stand).min_c, stand.problem) == ("1 °C", None, None)

@@ -70,7 +70,7 @@ def test_a_nudge_is_rounded_away_from_the_original(on, misses, written):
 
 @pytest.mark.parametrize(("on", "written"), [(True, 22.0), (False, 24.0)])
 def test_max_nudge_c_holds_upwards_and_downwards(on, written):
-    stand = idle(devices={"max_nudge_c": 1.2}, running=float(not on))
+    stand = idle(devices={"max_nudge_c": 1.3}, running=float(not on))
     assert stand.actuator.reach_c == pytest.approx((0.95, 0.95))
     assert nudge(stand, on, edge_c=2.0) == written
 

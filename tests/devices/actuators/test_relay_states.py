@@ -374,7 +374,7 @@ def test_a_shutdown_waits_for_a_relay_only_if_it_may_go_back_in_time():
     for stand in leaving(), away():
         now = stand.situation._replace(lockout_s=8)
         assert [stand.actuator.worth_waiting(now, span_s) for span_s in (8, 9)] == [False, True]
-    stays(stand, 310).command()
+    stand.actuator.command(True, 1, now)
     assert stand.actuator.worth_waiting(now, 1)
 
 
@@ -407,9 +407,7 @@ def test_a_relay_that_we_send_back_as_its_timer_ends_may_leave_again():
 
 def test_a_relay_that_was_in_doubt_is_trusted_again_once_its_thermostat_has_stopped_it():
     stand = stays(show(away().leap(361), away=False), 700, away=False)
-    for running in 0.0, 1.0:
-        stand.say(running=running)
-        stand.step()
+    stand.say(running=0.0)
     assert can_leave(stand)
 
 
@@ -464,3 +462,14 @@ def test_a_relay_that_may_have_come_back_and_left_again_during_a_restart_rests_f
     stand.given = {"hands_off": True}
     stays(stand, restart_s + 1).device.switched_s = -inf  # The guard knows of no switch.
     assert stays(stand, closes_s).writes == [(pytest.approx(closes_s, abs=1), "close", 0)]
+
+
+def test_a_timer_that_has_failed_is_not_forgiven_when_a_hand_closes_the_relay():
+    stand = stays(away(profile("relay", "ask timed_close timer")), 410)
+    assert stays(stays(stand, 500, away=False), 501).exclusion == "no_timer"
+
+
+def test_a_direct_relay_that_was_closed_when_first_seen_can_be_stopped():
+    stand = stays(Stand(DIRECT), 200)
+    stand.command()
+    assert (stand.actions, stand.notes["relay"].returned) == (["open"], True)

@@ -267,3 +267,11 @@ def test_a_board_with_two_relays_is_not_refused_before_its_power_on_state_is_kno
     stand = Stand(PULSED_SERIES)
     stand.say(relay=1.0, other_relay=1.0)
     assert stand.exclusion is None
+
+
+def test_a_timer_that_the_owner_had_set_may_be_the_one_that_runs_after_a_press():
+    stand, home = ready(PULSED_DIRECT, timer=460.0)
+    stand.to(60).say(online=1.0)
+    home.timer = 0.0
+    home.press()
+    assert (stand.run(10).actions, stand.notes["relay"].armed_s) == (["timer"], 60)

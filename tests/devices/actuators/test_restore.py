@@ -465,3 +465,12 @@ def test_only_one_restore_goes_out_into_a_silence(spoke_s, writes):
     stand = obeyed().leap(spoke_s)
     stand.say(temp_c=23.0)
     assert len(stand.to(300).writes) == writes
+
+
+def test_a_thermostat_that_has_shown_the_original_itself_is_only_asked_again():
+    stand = obeyed().leap(3)
+    while stand.now_s < 60:
+        stand.say(retained=True, setpoint_c=23.0)
+        stand.say(temp_c=23.0)
+        stand.run(1)
+    assert stand.values == [22.5, 23.0]

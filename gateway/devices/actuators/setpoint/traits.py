@@ -100,7 +100,7 @@ class Traits:
             return None
         grids = [n for n in self._possible_grids() if GRIDS[n].could_make(shown_c, written_c)]
         if grids:
-            return min(grids, key=lambda name: abs(GRIDS[name].round(shown_c) - shown_c) > 0.01)
+            return grids[0]
         short = abs(shown_c - original_c) < abs(written_c - original_c)
         taken = self._held_c[0] <= written_c <= self._held_c[1]
         return f"a limit of {shown_c:.1f} °C" if short and not taken else None
