@@ -154,6 +154,7 @@ def test_a_switch_shows_that_the_nudge_has_landed():
 
 
 def test_the_note_is_kept_until_a_reading_after_the_life_of_the_last_write():
+    assert proved().step().rests_until_s == 42
     stand = proved().to(45)
     stand.say(retained=True, setpoint_c=23.0)
     assert (stand.to(49).asked, "setpoint" in stand.notes) == ([3, 42, 49], True)
