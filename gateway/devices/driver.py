@@ -113,6 +113,8 @@ class Driver:
             kind, note = actuator.unsaved.popitem()
             if note is None:
                 journal.forget(kind, actuator.device.id)
+            elif not note.owed:  # No write depends on it, so it need not be synced.
+                journal.remember(kind, actuator.device.id, note.model_dump())
             else:
                 self._syncing[unit] += 1
                 stored = partial(self._stored, unit)

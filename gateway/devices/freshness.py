@@ -20,6 +20,7 @@ CATCH_UP = 2.0  # after a start or an outage, polls come at most this many times
 FEW_POLLS = 4  # but a cycle may always send these
 PROMPT_S = 12.0
 SURVEYS = 3  # questions for a setting that a device may not have
+SURVEYS_PER_CYCLE = 50  # so that they do not double a large fleet's traffic after a start
 HEATING_S = 6 * 3600.0  # A unit that heated counts as heating for this long, or until it cools.
 
 
@@ -101,19 +102,20 @@ class Freshness:
     def poll(self, now_s: float, stale_s: float, delay_s: float) -> None:
         """Asks for what is older than its profile allows, and never in a burst."""
         most = FEW_POLLS + int(CATCH_UP * self._usual_per_s * min(now_s - self._polled_s, 10))
-        self._polled_s, age_s = (
-            now_s,
-            now_s - np.maximum(self._heard_s.min(axis=0), self._routine_s),
-        )
+        self._polled_s = now_s
+        age_s = now_s - np.maximum(self._heard_s.min(axis=0), self._routine_s)
         old, turn = age_s > self._poll_s, now_s >= self._turn_s
-        rows = np.flatnonzero(((old | (self._surveys > 0)) & (now_s >= self._due_s)) | turn)
+        due = now_s >= self._due_s
+        surveyed = due & (self._surveys > 0) & (self._heard_s[0] > -np.inf)
+        surveyed[np.flatnonzero(surveyed)[SURVEYS_PER_CYCLE:]] = False
+        rows = np.flatnonzero(old & due | surveyed | turn)
         for row in rows[np.argsort(self._due_s[rows], kind="stable")[:most]].tolist():
             device, poll_s, turn_s = self._devices[row], self._poll_s[row], self._turn_s[row]
             if not self._links.up(device.unit):
                 continue
             if old[row] or turn[row]:
                 self._links.ask(device.unit, now_s)
-            if self._surveys[row]:
+            if surveyed[row]:
                 self._survey(row, now_s, delay_s)
             silent = min(age_s[row], now_s - self._began_s) > stale_s
             self._due_s[row] = now_s + (poll_s if silent else max(poll_s / 4, delay_s))
@@ -123,13 +125,12 @@ class Freshness:
     def _survey(self, row: int, now_s: float, delay_s: float) -> None:
         """What a nudge may change has to be known before it, or it cannot be put back."""
         device = self._devices[row]
-        if device.heard_s > -np.inf:
-            questions = _unknown(device)
-            self._surveys[row] = self._surveys[row] - 1 if questions else 0
-            for question in questions:
-                self._links.ask(device.unit, now_s, question)
-            if "settings" in questions:
-                device.echo_until_s = now_s + 2 * delay_s + 3
+        questions = _unknown(device)
+        self._surveys[row] = self._surveys[row] - 1 if questions else 0
+        for question in questions:
+            self._links.ask(device.unit, now_s, question)
+        if "settings" in questions:
+            device.echo_until_s = now_s + 2 * delay_s + 3
 
     def lacks_feedback(self, now_s: float, stale_s: float, size: int) -> Bools:
         """The units that tell their temperature, and not whether they run."""

@@ -31,6 +31,7 @@ from gateway.net.session import Cap
 
 BURST_S = 30.0
 GATHER_S, GATHER_REAL_S = 0.15, 0.02  # messages collect for the shorter of these
+LARGE_FLEET = 5000  # Its messages collect for three times as long, since each batch has a cost.
 
 Route = tuple[Decoder | Reader, int, "Route | None"]  # and the next unit that hears the same topic
 
@@ -57,7 +58,8 @@ class MqttTransport(Transport):
         self._asks: list[tuple[float, int, Question]] = []
         self._ids = count(int(time.time() * 1000) % 2**30)
         self._overheard: dict[str, Message] = {}  # the messages of announced units, for a capture
-        gather_s = min(GATHER_S / context.clock.speed, GATHER_REAL_S)
+        gather_s = GATHER_REAL_S * (3 if size > LARGE_FLEET else 1)
+        gather_s = min(GATHER_S / context.clock.speed, gather_s)
         client_id = new_client_id("devices")
         cap = Cap(self._largest, self._too_large)
         exact = partial(chain, self._routes, self._announced)
