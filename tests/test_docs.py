@@ -69,7 +69,7 @@ def test_generated_tables_and_schemas_are_up_to_date():
 def test_the_simulation_page_runs(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "scenario.toml").write_text(blocks("simulate.md", "toml")[0])
-    assert [cli(*args).code for args in commands("simulate.md")] == [0, 0]
+    assert [cli(*args).code for args in commands("simulate.md")] == [0, 0, 0]
     assert "<html" in (tmp_path / "run.html").read_text("utf-8")
 
 
