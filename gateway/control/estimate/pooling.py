@@ -41,6 +41,7 @@ ANCHOR = 0.7
 # So each unit also raises the odds that decide, and holds a light fleet's mean to its kind's.
 DECISIVE_PER_UNIT = 0.1
 HELD = 0.1
+MOST_DOUBT = 1.02
 
 
 def _row(values: dict[int, float]) -> Floats:
@@ -152,8 +153,11 @@ def _pass_on(thermal: ThermalFilter, axes: Floats, added: Floats, step: Floats) 
         for axis, precision in zip(axes, added.tolist(), strict=True):
             row = axis * weight
             cross = kalman.times(covariance[:, :, LEARNED], row)
-            left = 1 + precision * kalman.dot(cross[:, LEARNED], row)
-            gain = precision / np.maximum(left, min(1 + precision, 0.5))
+            doubt = kalman.dot(cross[:, LEARNED], row)  # The prior's own is 1.
+            gain = precision / np.maximum(1 + precision * doubt, min(1 + precision, 0.5))
+            # Forgetting can leave a filter in more doubt than the prior. Each widening would
+            # multiply that excess, and with it the filter's errors, until both overflowed.
+            gain[(doubt > MOST_DOUBT) & (precision < 0)] = 0
             miss = kalman.dot(usual - state[:, LEARNED], row)
             kalman.update(state, covariance, cross, miss * gain, gain)
         state += kalman.times(covariance[:, :, LEARNED], pull * weight)
