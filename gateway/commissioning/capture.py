@@ -21,6 +21,7 @@ from gateway.files.text import read_text
 VERSION = 2
 # A capture of version 1 was made before profiles read these, so it is replayed without them.
 _SINCE_VERSION_1 = {"heating", "scheduled", "preset", "other_relay", "timer", "timer_mode"}
+_SINCE_VERSION_1 |= {"numbered_relay", "timer_mark"}
 
 Decoded = dict[str, float | str]
 

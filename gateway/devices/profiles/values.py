@@ -21,6 +21,7 @@ NUMBERS: dict[str, tuple[str, float, float]] = {
     "stamp": ("stamp_s", 0.0, 1e11),
     "timer": ("timer", 0.0, 1e7),
     "timer_mode": ("timer_mode", 0.0, 65535.0),
+    "timer_mark": ("timer_mark", 0.0, 1e13),
     "preset": ("preset", -1.0, 65535.0),
     "meter": ("meter_kw", -1e7, 1e7),
 }

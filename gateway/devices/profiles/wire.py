@@ -10,7 +10,7 @@ from gateway.control.safety.writes import Action
 Quantity = Literal[
     "temp", "running", "heating", "power", "mode", "since", "seq", "stamp", "fahrenheit",
     "setpoint", "setpoint_high", "heat_setpoint", "scheduled", "preset",
-    "relay", "other_relay", "timer", "timer_mode",
+    "relay", "other_relay", "numbered_relay", "timer", "timer_mode", "timer_mark",
     "online", "bridge", "meter",
 ]  # fmt: skip
 # What a device can be asked for: all that it measures, all that a write of ours can change or

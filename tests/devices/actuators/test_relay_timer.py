@@ -80,7 +80,7 @@ def test_a_timer_with_no_mode_is_set_alone():
 
 def test_a_lost_timer_setting_is_written_again_and_the_relay_stays_closed_until_it_shows():
     stand, _ = installed()
-    stand.down.extend([PROMPT, PROMPT, LOST, LOST])
+    stand.down.extend([PROMPT, PROMPT, LOST, LOST, LOST])
     assert stand.until(lambda: is_ready(stand)) == 18
     assert stand.times == [2, 3, 10, 17]
 

@@ -26,14 +26,16 @@ from gateway.config import Config
 from gateway.control.safety.writes import Action, Purpose, Wish
 from gateway.devices.actuators.interface import NOTHING, Actuator, Plan, Situation
 from gateway.devices.actuators.relay.band import BandWatch
+from gateway.devices.actuators.relay.countdown import Countdown, Span
 from gateway.devices.actuators.relay.timer import TimerSettings
 from gateway.devices.device import Device
 from gateway.devices.notes import DeviceNote, RelayNote, TimerNote
 from gateway.devices.profiles.values import Said
+from gateway.devices.profiles.wire import Question
 
 SPARE_S = 60.0  # by which a timer outlasts the compressor's minimum time
 RENEW_S = 100.0  # A renewal is tried for this long before it would be too late.
-EARLY_S = 3.0  # A device's clock may end a timer this much before ours would.
+SILENT_S = 90.0  # A shutdown does not wait for a relay that has not been seen for this long.
 
 
 class State(Enum):
@@ -45,7 +47,7 @@ class State(Enum):
 
 
 class RelayActuator(Actuator):
-    """A write may be lost, so `ends_s` keeps a span for each timer that may be the running one."""
+    """`_settings` is None where the timer is part of each write."""
 
     def __init__(self, device: Device, config: Config) -> None:
         super().__init__(device, config)
@@ -53,12 +55,13 @@ class RelayActuator(Actuator):
         self.state, self.direct = State.SAFE, profile.actuate.method == "relay"
         self.least_s = device.min_on_s if self.direct else device.min_off_s
         self.timer_s = max(profile.actuate.timer_s, self.least_s + SPARE_S)
-        self.ends_s: list[tuple[float, float]] = []
         self._leave: Action = "close" if self.direct else "open"
         self._return: Action = "open" if self.direct else "close"
         self._settings = None
         if "timer" in profile.wire.actions and not profile.wire.starts_timer(self._leave):
             self._settings = TimerSettings(self, self.timer_s, self._save_settings)
+        rewritable = self._settings is not None and "timer_mark" in profile.quantities
+        self._countdown = Countdown(self, self.timer_s, rewritable)
         self._band, self._longest_s = BandWatch(), config.devices.longest_shed_s
         self._pending: Wish | None = None  # the write of a command
         self._since_s = self._began_s = self._written_s = self._asked_s = -inf
@@ -102,14 +105,21 @@ class RelayActuator(Actuator):
 
     def worth_waiting(self, situation: Situation, within_s: float) -> bool:
         """A relay that the guard will not let go back in time is left to its timer."""
+        if self._is_silent(situation.now_s):
+            return False
         if self.state in (State.LEAVING, State.AWAY):
             return situation.lockout_s < within_s or self._returning
         return self.unfinished(situation.now_s) is not None
 
     def kept_back(self, situation: Situation) -> bool:
-        """The timer's settings can be put back only after the relay itself."""
-        away = self.state in (State.LEAVING, State.AWAY) and situation.lockout_s > 0
-        return away and self.unfinished(situation.now_s) is not None
+        """The timer's settings can be put back only after the relay, and after our last write."""
+        now_s = situation.now_s
+        if self.unfinished(now_s) is None or self._is_silent(now_s):
+            return False
+        if self.state in (State.LEAVING, State.AWAY):
+            renewing = self._since_s < self._written_s > now_s - self.life_s
+            return situation.lockout_s > 0 or now_s < self._held_s or renewing
+        return self.state is State.SETTLING and now_s < self._settled_s
 
     def acknowledge(self) -> None:
         self._timer_failed = False
@@ -120,10 +130,11 @@ class RelayActuator(Actuator):
             self._settings.inherit(note, now_s)
         if isinstance(note, RelayNote):
             # A renewal may have left just before the crash, and its note not.
-            self.ends_s = [(note.armed_s + self.timer_s, now_s + self.timer_s + self.ttl_s)]
+            span = Span(note.armed_s + self.timer_s, now_s + self.timer_s + self.ttl_s)
+            self._countdown.reset(span, quiet_s=now_s + self.life_s)
             self.state, self._began_s, self._written_s = State.SETTLING, note.began_s, now_s
             self._since_s, self._in_doubt, self._returned = -inf, True, note.returned
-            self._unheard = note.returned or now_s > self.ends_s[0][0] - EARLY_S
+            self._unheard = note.returned or now_s > self._countdown.first_end_s
         return False
 
     def hear(self, said: Said, at_s: float, retained: bool) -> bool:
@@ -133,6 +144,8 @@ class RelayActuator(Actuator):
         elif "timer" in said:
             self._shown_timer = said["timer"]
             self._timer_works |= said["timer"] > 0
+        if not retained and ("timer_mark" in said or (self._settings and "timer" in said)):
+            self._countdown.hear(said.get("timer_mark", 0.0), at_s)
         if "relay" in said:
             if said["relay"] == self.direct:
                 self._see_away(at_s)
@@ -145,10 +158,8 @@ class RelayActuator(Actuator):
     def command(self, on: bool, copies: int, situation: Situation) -> None:
         now_s = situation.now_s
         if on != self.direct:
-            self._pending, self._returning = (
-                Wish(Purpose.COMMAND, self._return, 0, copies, on),
-                True,
-            )
+            self._pending = Wish(Purpose.COMMAND, self._return, 0, copies, on)
+            self._returning = True
         elif self.state in (State.SAFE, State.LEAVING) and self._can_time(now_s):
             # A restart that took our open relay for the occupant's would clear its timer.
             noted = self._settings is not None and not self.direct
@@ -156,7 +167,8 @@ class RelayActuator(Actuator):
                 Purpose.COMMAND, self._leave, self.timer_s, copies, on, noted=noted
             )
             if self.state is State.SAFE:
-                self.ends_s, self._began_s = [], now_s
+                self._countdown.reset()
+                self._began_s = now_s
                 self._returning = self._returned = self._in_doubt = False
                 self._enter(State.LEAVING, now_s)
                 self._save_note(now_s)
@@ -179,17 +191,19 @@ class RelayActuator(Actuator):
         if self.state is State.SAFE and self.direct and not situation.running:
             plan = Plan(switch=self._wants_start(situation))
         if plan == NOTHING and self._settings:
-            return self._settings.step(self._needs_settings(situation), now_s)
+            optional = self.state is State.SAFE and not self.direct
+            return self._settings.step(self._needs_settings(situation), optional, now_s)
         return plan
 
     def sent(self, wish: Wish, situation: Situation) -> None:
-        now_s, self._pending = situation.now_s, None
+        now_s, self._pending, rewritten = situation.now_s, None, False
         if wish.purpose is Purpose.SETTING and self._settings:
             self._settings.sent(wish, now_s)
             if wish.action != "timer" or self.state is not State.AWAY:
                 return
             if self._found_away and not (self._settings.found or {}).get("timer"):
-                self.ends_s = []  # It had no timer, so the one that starts now is the only one.
+                self._countdown.reset()  # It had no timer, so this one is the only one.
+            rewritten = self._countdown.takes_rewrites and not self._found_away
         elif wish.action == self._return:
             self._returning, self._returned, self._asked_s = True, True, now_s
             if self.state not in (State.SAFE, State.FOREIGN):
@@ -200,7 +214,7 @@ class RelayActuator(Actuator):
             self._band.shed(now_s)
             self.device.patient_until_s = now_s + self.device.profile.actuate.settle_s
         self._written_s, self._found_away = now_s, False
-        self.ends_s.append((now_s + self.timer_s, now_s + self.timer_s + self.life_s))
+        self._countdown.start(now_s, rewritten)
         self._save_note(now_s)
 
     @property
@@ -208,14 +222,17 @@ class RelayActuator(Actuator):
         """From then on, a sight of the relay is neither stale nor about to be undone by us."""
         return max(self._written_s + self.life_s, self._since_s + self.echo_s)
 
+    def _is_silent(self, now_s: float) -> bool:
+        return -inf < max(self._away_s, self._safe_s) < now_s - SILENT_S
+
     def _enter(self, state: State, at_s: float) -> None:
         self.state, self._since_s = state, at_s
 
     def _see_away(self, at_s: float) -> None:
-        state = self.state
+        state, countdown = self.state, self._countdown
         if self._unheard:
             self._held_s, self._unheard = at_s + self.least_s, False
-        if state is State.LEAVING and self.ends_s:
+        if state is State.LEAVING and countdown.spans:
             self._enter(State.AWAY, at_s)
         elif state is State.SETTLING and at_s >= self._settled_s:
             self._returning |= self._safe_s > self._began_s and self._away_s > self._began_s
@@ -225,13 +242,14 @@ class RelayActuator(Actuator):
         if self.state is not State.AWAY:
             return
         self._ours_s, unheard = at_s, at_s > self._away_s + self.least_s / 2
-        timers, self.ends_s = self.ends_s, [s for s in self.ends_s if at_s < s[1] + self.echo_s]
-        if timers and not self.ends_s and unheard:
+        timed = bool(countdown.spans)
+        countdown.see_away(at_s)
+        if timed and not countdown.spans and unheard:
             # Its timer may have ended after all, and someone may have just pressed its button.
             self._held_s = at_s + self.least_s
             if self.direct:
                 self._see_foreign(at_s)
-        self._timer_failed |= not (self.ends_s or self._found_away)
+        self._timer_failed |= not (countdown.spans or self._found_away)
 
     def _see_foreign(self, at_s: float) -> None:
         self._pending, known = None, self._safe_s > -inf
@@ -243,7 +261,7 @@ class RelayActuator(Actuator):
             return
         # Whoever closed it may have started a timer, at any time since it was last seen open.
         earliest_s = self._safe_s + self.timer_s if known else at_s
-        self.ends_s = [(earliest_s, at_s + self.timer_s)] * (self._shown_timer != 0)
+        self._countdown.reset(*[Span(earliest_s, at_s + self.timer_s)] * (self._shown_timer != 0))
         self._began_s, self._found_away = at_s, True
         self._returning = self._returned = False
         self._enter(State.AWAY, at_s)
@@ -251,7 +269,9 @@ class RelayActuator(Actuator):
     def _see_safe(self, at_s: float) -> None:
         state = self.state
         if state is State.AWAY and (self._returning or at_s > self._since_s + self.echo_s):
-            if self._is_timers_end(at_s):
+            # In doubt between a timer and a hand, the occupant of a series relay wins.
+            lenient = self.direct or at_s - self._away_s > self.life_s
+            if self._countdown.explains(self._away_s, at_s, lenient):
                 self._timer_works, self._in_doubt = True, not self._returned
             elif not self._returned:
                 self.changed_by_hand = "relay"
@@ -262,17 +282,6 @@ class RelayActuator(Actuator):
             self._enter(State.SAFE, at_s)
             self.unsaved[RelayNote.kind] = None
 
-    def _is_timers_end(self, at_s: float) -> bool:
-        """Whether a timer can explain that the relay is back. In doubt, the occupant wins."""
-        unheard = self.direct or at_s - self._away_s > self.life_s
-        for span in self.ends_s:
-            # If a later write would have had to be lost, only a close match is believed.
-            strict = span is not self.ends_s[-1] and not unheard
-            latest_s = span[1] + (self.echo_s - self.life_s) * strict
-            if span[0] - EARLY_S <= at_s and (at_s if strict else self._away_s) <= latest_s:
-                return True
-        return False
-
     def _step_away(self, situation: Situation) -> Plan:
         now_s, away = situation.now_s, self.direct
         self._returning |= not situation.watched or self._timer_failed
@@ -282,18 +291,31 @@ class RelayActuator(Actuator):
                 return Plan(switch=situation.running == away)
             wish = Wish(Purpose.RESTORE, self._return, on=not away)
             return Plan(wish) if now_s > self._asked_s + self.echo_s else NOTHING
-        ends_s = min((earliest_s for earliest_s, _ in self.ends_s), default=inf) - EARLY_S
-        last_s = max((earliest_s for earliest_s, _ in self.ends_s), default=-inf)
-        left_s = situation.edge_c / max(situation.speed_c_per_s, 1e-9)
-        needed = now_s + min(left_s, self._shed_left_s(now_s)) > last_s - self.delay_s
-        due = now_s > last_s - self.ttl_s - RENEW_S and needed and self._timer_works
-        if not (due or self._found_away) or not self._can_time(now_s):
-            return NOTHING
-        if now_s + self.ttl_s >= ends_s:
+        return self._renew(situation) if self._can_time(now_s) else NOTHING
+
+    def _renew(self, situation: Situation) -> Plan:
+        """A rewrite is preferred, since a switch would undo a press of the button that it met."""
+        now_s, countdown, settings = situation.now_s, self._countdown, self._settings
+        rewrites = settings is not None and countdown.takes_rewrites
+        ends_s, left_s = countdown.expected_end_s, self._shed_left_s(now_s)
+        left_s = min(left_s, situation.edge_c / max(situation.speed_c_per_s, 1e-9))
+        needed = now_s + left_s > ends_s - self.delay_s
+        due = now_s > ends_s - self.ttl_s - RENEW_S and needed and self._timer_works
+        stopped = rewrites and countdown.mark == 0
+        if not (due or stopped or self._found_away):
+            recent = now_s < self._written_s + self.life_s
+            unproved = settings and recent and countdown.awaits_proof and not rewrites
+            return self._ask(now_s, "settings") if unproved else NOTHING
+        if now_s + self.ttl_s >= countdown.first_end_s and not rewrites:
             return NOTHING
         if self._away_s < now_s - self.delay_s - 2:  # Someone may have pressed its button, unheard.
             return self._ask(now_s)
-        return Plan(Wish(Purpose.RENEWAL, self._leave, self.timer_s, 2, away, ends_s))
+        if not (settings and rewrites):
+            ends_s = countdown.first_end_s
+            return Plan(Wish(Purpose.RENEWAL, self._leave, self.timer_s, 2, self.direct, ends_s))
+        if countdown.mark is None and not countdown.awaits_proof:
+            return self._ask(now_s, "settings")
+        return settings.rewrite(now_s)
 
     def _lets_go(self, situation: Situation) -> bool:
         if self.direct:
@@ -339,19 +361,19 @@ class RelayActuator(Actuator):
             return "no_timer", "its relay stayed switched after its timer should have ended"
         return self._settings.refusal(now_s) if self._settings else None
 
-    def _ask(self, now_s: float) -> Plan:
+    def _ask(self, now_s: float, question: Question = "report") -> Plan:
         if now_s < self._asked_s + self.echo_s:
             return NOTHING
         self._asked_s = now_s
-        return Plan(questions=("report",))
+        return Plan(questions=(question,))
 
     def _save_note(self, now_s: float) -> None:
-        device = self.device
+        device, spans = self.device, self._countdown.spans
         self.unsaved[RelayNote.kind] = RelayNote(
             address=device.address,
             profile=device.profile_name,
             began_s=self._began_s,
-            armed_s=min((span[0] - self.timer_s for span in self.ends_s), default=now_s),
+            armed_s=min((span.earliest_s - self.timer_s for span in spans), default=now_s),
             sent_s=now_s,
             min_s=self.least_s,
             returned=self._returned,

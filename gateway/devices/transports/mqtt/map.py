@@ -48,6 +48,7 @@ class Publish(Section):
     topic: str = Field(min_length=1)
     payload: str = ""
     template: Jinja | None = None
+    unless_heard: str = ""
 
 
 Publishes = Annotated[list[Publish], BeforeValidator(as_list)]
@@ -140,6 +141,9 @@ class MqttMap(WireMap):
                     raise ValueError(f"{text!r} has a stray $: write $$ for a dollar sign")
                 if unknown := set(Template(text).get_identifiers()) - allowed:
                     raise ValueError(f"{text!r} uses ${min(unknown)}, which is not defined there")
+        for step in sent:
+            if step.unless_heard and (step not in self.poll or step.unless_heard not in read):
+                raise ValueError("unless_heard is for a poll, and names a topic that is read")
         topics += [] if self.wildcards else read
         if wild := [topic for topic in topics if set(topic) & set("+#\0")]:
             raise ValueError(f"the topic {wild[0]!r} holds a wildcard")

@@ -21,6 +21,7 @@ from gateway.devices.transports.interface import Context, Overheard, Place, Tran
 from gateway.devices.transports.mqtt.address import mqtt_variables
 from gateway.devices.transports.mqtt.announcements import Announcements
 from gateway.devices.transports.mqtt.entity import Entity, Reader
+from gateway.devices.transports.mqtt.fallback import Fallback
 from gateway.devices.transports.mqtt.map import Message, MqttMap, Publish
 from gateway.devices.transports.mqtt.payloads import Decoder
 from gateway.devices.transports.mqtt.redaction import redacted, redacted_options
@@ -33,7 +34,8 @@ BURST_S = 30.0
 GATHER_S, GATHER_REAL_S = 0.15, 0.02  # messages collect for the shorter of these
 LARGE_FLEET = 5000  # Its messages collect for three times as long, since each batch has a cost.
 
-Route = tuple[Decoder | Reader, int, "Route | None"]  # and the next unit that hears the same topic
+# A route ends with that of the next unit that hears the same topic.
+Route = tuple[Decoder | Reader | Fallback, int, "Route | None"]
 
 
 class MqttTransport(Transport):
@@ -56,6 +58,7 @@ class MqttTransport(Transport):
         self._unsubscribed: defaultdict[str, list[str]] = defaultdict(list)
         self._wildcards: list[str] = []
         self._asks: list[tuple[float, int, Question]] = []
+        self._fallbacks: dict[tuple[int, str], Fallback] = {}
         self._ids = count(int(time.time() * 1000) % 2**30)
         self._overheard: dict[str, Message] = {}  # the messages of announced units, for a capture
         gather_s = GATHER_REAL_S * (3 if size > LARGE_FLEET else 1)
@@ -117,6 +120,11 @@ class MqttTransport(Transport):
             self._routes[topic] = decoder, unit, self._routes.get(topic)
             if topics.wildcards and is_wildcard(topic):
                 self._wild_routes.add(topic)
+        for step in topics.poll:
+            if step.unless_heard:
+                topic = fill(step.unless_heard, variables)
+                fallback = self._fallbacks[unit, step.unless_heard] = Fallback()
+                self._routes[topic] = fallback, unit, self._routes[topic]
         patterns = patterns_of(topics)
         if " " in "".join([*patterns, *variables.values()]):
             self.mqtt.expect(fill(pattern, variables) for pattern in patterns)
@@ -276,6 +284,8 @@ class MqttTransport(Transport):
         quoted = {name: encode_basestring(text)[1:-1] for name, text in variables.items()} | extra
         messages = []
         for step in steps:
+            if step.unless_heard and not self._fallbacks[unit, step.unless_heard].is_due():
+                continue
             topic = fill(step.topic, variables)
             payload = fill(step.payload, quoted | {"id": str(next(self._ids))})
             if step.template:
