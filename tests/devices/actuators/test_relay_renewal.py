@@ -153,3 +153,17 @@ def test_a_shutdown_does_not_wait_for_a_relay_that_has_fallen_silent():
         now = stand.run(60).situation
         waits += [stand.actuator.kept_back(now), stand.actuator.worth_waiting(now, inf)]
     assert waits == [True, True, False, False]
+
+
+def test_an_outage_does_not_spend_the_write_budget_on_settings():
+    stand = Stand(SERIES, home := Counting()).to(10)
+    stand.cut, stand.given = True, {"dispatching": False}
+    assert stand.to(1000).times[-1] <= 100
+    stand.cut = False
+    assert (stand.run(60).notes, home.timer, home.timer_mode) == ({}, 0, 3)
+
+
+def test_a_direct_relay_that_is_found_closed_gets_its_timer_while_it_waits_to_be_opened():
+    stand = Stand(DIRECT, home := Counting(23.2, direct=True, running=True))
+    stand.device.switched_s, stand.given = 0, {"edge_c": 0.0}
+    assert (stand.to(20).actions, home.flips_s < inf) == (["timer"], True)

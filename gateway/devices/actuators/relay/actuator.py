@@ -27,7 +27,7 @@ from gateway.control.safety.writes import Action, Purpose, Wish
 from gateway.devices.actuators.interface import NOTHING, Actuator, Plan, Situation
 from gateway.devices.actuators.relay.band import BandWatch
 from gateway.devices.actuators.relay.countdown import Countdown, Span
-from gateway.devices.actuators.relay.timer import TimerSettings
+from gateway.devices.actuators.relay.timer import SILENT_S, TimerSettings
 from gateway.devices.device import Device
 from gateway.devices.notes import DeviceNote, RelayNote, TimerNote
 from gateway.devices.profiles.values import Said
@@ -35,7 +35,6 @@ from gateway.devices.profiles.wire import Question
 
 SPARE_S = 60.0  # by which a timer outlasts the compressor's minimum time
 RENEW_S = 100.0  # A renewal is tried for this long before it would be too late.
-SILENT_S = 90.0  # A shutdown does not wait for a relay that has not been seen for this long.
 
 
 class State(Enum):
@@ -190,9 +189,10 @@ class RelayActuator(Actuator):
         plan = self._step_away(situation) if self.state is State.AWAY else NOTHING
         if self.state is State.SAFE and self.direct and not situation.running:
             plan = Plan(switch=self._wants_start(situation))
-        if plan == NOTHING and self._settings:
+        if self._settings and not (plan.wish or plan.questions):
             optional = self.state is State.SAFE and not self.direct
-            return self._settings.step(self._needs_settings(situation), optional, now_s)
+            upkeep = self._settings.step(self._needs_settings(situation), optional, now_s)
+            return upkeep._replace(switch=plan.switch)
         return plan
 
     def sent(self, wish: Wish, situation: Situation) -> None:

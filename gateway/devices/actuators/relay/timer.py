@@ -16,6 +16,7 @@ from gateway.devices.profiles.values import Said
 # An older reading of the settings is renewed, and one twice as old is not believed.
 FRESH_S = 150.0
 PATIENCE_S, RETRY_S = 300.0, 900.0  # Settings that do not take are tried this long, this often.
+SILENT_S = 90.0  # A device that is silent for this long is only asked, and not waited for.
 UNKNOWN = -1.0  # the value of a setting that was written, until it is shown again
 
 
@@ -98,6 +99,8 @@ class TimerSettings:
         if read_s == -inf:
             return self._ask(now_s)
         if write := self._next(goal, order):
+            if self._device.heard_s < min(self._written_s, now_s - SILENT_S):
+                return self._ask(now_s)
             # A write that undoes the last one must not overtake it, nor be hidden by its echo.
             follows = self._last is not None and self._last == (self._last[0], goal[self._last[0]])
             proved = follows and self._last is not None and self._last[0] != write[0]
