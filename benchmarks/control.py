@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from common import main, recorded, regd, row
-from home_cases import CASES, HOURS, WATCH_S, Case, beyond_c, left_alone
+from home_cases import CASES, HOURS, WATCH_S, Case, beyond_c
 
 from firmware_sim.conditions import (
     CONDITIONS,
@@ -30,7 +30,7 @@ from gateway.files.signal import synthetic_signal
 from gateway.files.weather import read_weather
 from gateway.testbed.sim.all_knowing import follow_all_knowing
 from gateway.testbed.sim.simulate import WATCH_S as BRIEF_WATCH_S
-from gateway.testbed.sim.simulate import build_loop, caused_short_cycles, follow
+from gateway.testbed.sim.simulate import build_loop, caused_short_cycles, follow, left_alone
 from gateway.testbed.sim.trials import ask_to_hold
 
 PLAIN = Settings(strategy="paper")

@@ -31,13 +31,6 @@ CASES = (
 )
 
 
-def left_alone(plant: Plant, seed: int) -> Plant:
-    """The same homes in the same weather, for as long, with no gateway."""
-    alone = Plant(plant.specs, plant.condition, seed)
-    alone.advance(plant.time_s)
-    return alone
-
-
 def beyond_c(plant: Plant, alone: Plant) -> float:
     """The most by which a room went further out of its band than it does when left alone."""
     return float((plant.log.out_of_band_c - alone.log.out_of_band_c).max())

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from itertools import cycle
 
 from common import main, memory_mb, regd, row
-from home_cases import CASES, WATCH_S, beyond_c, left_alone
+from home_cases import CASES, WATCH_S, beyond_c
 
 from gateway.files.signal import synthetic_signal
 from gateway.testbed.rig import Rig, Setup
-from gateway.testbed.sim.simulate import caused_short_cycles
+from gateway.testbed.sim.simulate import caused_short_cycles, left_alone
 
 HOURS = ("10:00", "15:00")
 FIGURES = ("score", "short_cycles", "out_of_band_c", "soc_error")

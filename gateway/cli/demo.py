@@ -15,6 +15,7 @@ from gateway.errors import InputError, RunError
 from gateway.testbed.demo import card_table, follow_aloud, is_strained
 from gateway.testbed.rig import Rig, Setup
 from gateway.testbed.sim.scenario import ConditionName, Scenario
+from gateway.testbed.sim.simulate import left_alone
 
 MOST_MODBUS_UNITS = 60
 SHORTEST_S = 60
@@ -86,7 +87,8 @@ def command(
     save_run(run, rig.ids, out)
     write_report(run, rig.ids, files["report"])
     plot_run(run, files["plot"], about)
-    card = run.scorecard()
+    alone_c = float(left_alone(rig.emulator.plant, seed).log.out_of_band_c.max())
+    card = run.scorecard() | {"out_of_band_alone_c": round(alone_c, 3)}
     if as_json:
         print(json.dumps(card | {"files": files}, indent=2, default=str))
         return

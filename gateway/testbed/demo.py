@@ -69,6 +69,7 @@ def card_table(card: dict[str, Any]) -> Table:
         "Short cycles": str(card["short_cycles"]),
         "Starts for each unit and hour": f"{card['starts_per_unit_hour']:.1f}",
         "Furthest outside a comfort band": f"{card['out_of_band_c']:.2f} °C",
+        "The same for this fleet left alone": f"{card['out_of_band_alone_c']:.2f} °C",
         "Mean error in state of charge": "unknown" if soc_error is None else f"{soc_error:.3f}",
     }
     for row in rows.items():

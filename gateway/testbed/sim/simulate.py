@@ -85,6 +85,13 @@ def follow(
     return Run(recorder, plant.log, capacity)
 
 
+def left_alone(plant: Plant, seed: int) -> Plant:
+    """The same fleet in the same weather, for as long, with no gateway."""
+    alone = Plant(plant.specs, plant.condition, seed, plant.ambient_c)
+    alone.advance(plant.time_s)
+    return alone
+
+
 def caused_short_cycles(log: Log) -> int:
     """Short cycles that a command began or ended."""
     commanded: dict[int, bool] = {}
