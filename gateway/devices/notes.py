@@ -94,6 +94,7 @@ class TraitsNote(DeviceNote):
     rounds_back: bool = False  # It cannot be given back a value that is off its grid.
     forgets: bool = False
     holds: bool = False
+    answers_at_once: bool = False  # A cache has answered a reading as no routine report could.
     unanswering: bool = False  # It reports, but answers no question.
     suspected: str | None = None  # a grid or a limit that has been seen only once
     doubt: str | None = None

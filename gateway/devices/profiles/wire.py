@@ -14,8 +14,9 @@ Quantity = Literal[
     "online", "bridge", "meter",
 ]  # fmt: skip
 # What a device can be asked for: all that it measures, all that a write of ours can change or
-# depends on, the setpoint alone, whether it follows its schedule, or whether it runs.
-Question = Literal["report", "settings", "setpoint", "schedule", "running"]
+# depends on, the setpoint alone, the settings other than that, whether it follows its schedule, or
+# whether it runs.
+Question = Literal["report", "settings", "setpoint", "others", "schedule", "running"]
 
 
 def as_list(value: Any) -> Any:

@@ -177,7 +177,7 @@ def test_a_change_by_hand_during_a_nudge_is_adopted_and_not_written_over(shown_c
 
 
 def test_a_second_change_by_hand_is_the_occupants_even_if_it_looks_like_a_limit():
-    stand = far_nudge().leap(2)
+    stand = far_nudge().leap(8)  # The nudge is no longer under way.
     for setpoint_c in 25.0, 23.0:
         stand.say(setpoint_c=setpoint_c)
     assert (stand.actuator.setpoint_c, stand.problem) == (23, None)

@@ -1,5 +1,6 @@
 """Thermostats that answer no question, come back with an old nudge, or follow a schedule."""
 
+import json
 from itertools import pairwise
 from math import inf
 from types import SimpleNamespace
@@ -11,7 +12,7 @@ from gateway.devices.follow_ups import FollowUps
 from gateway.devices.profiles.catalog import Catalog
 from gateway.devices.transports.homeassistant.schedules import brand_of
 from gateway.devices.transports.homeassistant.states import State
-from tests.devices.actuators.stand import Stand
+from tests.devices.actuators.stand import Stand, profile
 from tests.devices.actuators.steps import (
     HOLDS,
     RESUMES,
@@ -163,10 +164,28 @@ def test_a_thermostat_that_showed_its_schedule_under_a_nudge_is_not_believed():
     assert stand.by_hand == ["setpoint"]
 
 
-def test_a_change_during_the_first_nudge_is_the_occupants_although_the_schedule_still_shows():
+def test_a_schedule_that_moves_on_just_before_the_first_nudge_lands_is_still_resumed():
     stand = nudged(RESUMES, scheduled=1.0).leap(2)
-    stand.say(setpoint_c=25.0)
+    stand.say(setpoint_c=25.0, scheduled=1.0)
+    stand.leap(3).say(setpoint_c=22.5, scheduled=0.0)
+    note = stand.notes["setpoint"]
+    assert (stand.by_hand, note.original_c, note.scheduled) == ([], 25, True)
+
+
+def test_a_caches_word_of_its_schedule_is_not_believed_during_the_first_nudge():
+    stand = nudged(profile("setpoint", "setpoint ask cache resume"), scheduled=1.0).leap(2)
+    stand.say(setpoint_c=25.0, scheduled=1.0)
     assert stand.by_hand == ["setpoint"]
+
+
+@pytest.mark.parametrize(
+    ("at_s", "shown_c", "kept_c"), [(3, 23.0, 25), (3, 22.8, 25), (3, 24.0, 24), (20, 23.0, 23)]
+)
+def test_a_clamped_nudge_that_lands_on_a_change_by_hand_is_undone_and_told(at_s, shown_c, kept_c):
+    stand = nudged().leap(2)
+    stand.say(setpoint_c=25.0)
+    stand.leap(at_s).say(setpoint_c=shown_c)
+    assert (stand.actuator.setpoint_c, stand.problem is None) == (kept_c, kept_c == shown_c)
 
 
 def test_a_resumed_schedule_may_tell_its_setpoint_before_the_end_of_the_hold():
@@ -212,3 +231,31 @@ def test_once_a_resume_has_moved_nothing_a_later_move_is_the_schedules():
 )
 def test_an_entitys_schedule_is_found_by_the_names_of_its_presets(presets, resume):
     assert brand_of(State("cool", {"preset_modes": presets})) == resume
+
+
+def test_a_zigbee_nudge_waits_for_three_reads_that_are_asked_side_by_side():
+    stand = idle(ZIGBEE)
+    messages = [
+        m for question in stand.command(True).questions for m in ZIGBEE.mqtt.asking(question)
+    ]
+    assert [len(json.loads(message.payload)) for message in messages] == [1, 1, 1]
+    urgent = []
+    for _ in messages:
+        stand.say(setpoint_c=23.0)
+        urgent.append(stand.urgent)
+    assert urgent == [False, False, True]
+
+
+@pytest.mark.parametrize(("apart_s", "believed"), [(15, True), (1, False)])
+def test_only_a_cache_that_never_answered_at_once_is_believed_after_three_restores(
+    apart_s, believed
+):
+    stand = idle(ZIGBEE)
+    stand.command(True)
+    for _ in range(2):
+        stand.run(apart_s).say(setpoint_c=23.0)
+    stand.run(2).say(setpoint_c=22.5, running=1.0)
+    stand.until(lambda: stand.writes[1:])
+    for step in range(25):
+        stand.run(15).say(setpoint_c=23.0, running=1.0, temp_c=23 - step / 100)
+    assert (stand.run(1).actuator.busy, stand.problem is None) == (not believed, believed)

@@ -152,10 +152,10 @@ def test_only_an_answer_to_our_question_counts_as_the_reading():
 def test_a_cache_has_answered_once_it_has_spoken_for_each_value():
     stand, urgent = idle(CACHED), []
     stand.command(True)
-    for _ in range(4):
+    for _ in range(3):
         stand.say(setpoint_c=23.0)
         urgent.append(stand.urgent)
-    assert urgent == [False, False, False, True]
+    assert urgent == [False, False, True]
 
 
 @pytest.mark.parametrize(("age_s", "written"), [(7, [22.5]), (8, [])])
@@ -283,7 +283,7 @@ def test_a_nudge_on_a_fine_grid_avoids_the_round_values_that_a_hand_would_choose
 
 
 @pytest.mark.parametrize(
-    ("kind", "questions"), [(ASKED, ("settings",)), (CACHED, ("settings", "setpoint"))]
+    ("kind", "questions"), [(ASKED, ("settings",)), (CACHED, ("setpoint", "others"))]
 )
 def test_a_cache_is_asked_twice_before_a_nudge(kind, questions):
     assert idle(kind).command(True).questions == questions

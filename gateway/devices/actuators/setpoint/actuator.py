@@ -145,7 +145,7 @@ class SetpointActuator(Actuator):
         if not retained:
             self._reading.see_setpoint(at_s)
         if not abs(shown_c - self.setpoint_c) <= SAME_C:
-            self._see_change(shown_c)
+            self._see_change(shown_c, self._beside.follows_schedule(said, None))
             self._end()
         elif nudge and not retained:
             return self._see_answer(nudge, at_s)
@@ -284,11 +284,9 @@ class SetpointActuator(Actuator):
         """Takes in the reading before a nudge. Returns whether all of it has come."""
         if nudge.asked_s == -inf:
             return False
-        nudge.answers, nudge.shown_c, nudge.shown_s = nudge.answers + 1, self.setpoint_c, at_s
-        if nudge.answers == 1:
+        if not nudge.answers:
             self._see_delay(max(at_s - nudge.note.at_s, self.delay_s))
-        # A cache answers once for each value that is read. The next cycle goes on in any case.
-        return nudge.answers == (4 if self.device.profile.wire.repeats_cache else 1)
+        return self._reading.see_answer(nudge, at_s)
 
     def _see_relapse(self, old: SetpointNote, shown_c: float, at_s: float) -> None:
         if self.nudge is None or self.state is State.READING:
@@ -359,13 +357,12 @@ class SetpointActuator(Actuator):
         held = said.get("scheduled") == 0
         within_s = self.life_s if self.device.scheduled != 0 else 0.0 if held else self.echo_s
         resumed = at_s < self._beside.resumed_s + within_s
-        self._see_change(shown_c, by_schedule=resumed)
+        self._see_change(shown_c, resumed or self._beside.follows_schedule(said, nudge))
         nudge.adopt(shown_c, at_s)
         self.state, self.device.patient_until_s = State.RESTORING, -inf
 
-    def _see_change(self, shown_c: float, by_schedule: bool = False) -> None:
-        nudged = self.state not in (State.IDLE, State.READING)
-        if not (isnan(self.setpoint_c) or by_schedule or self._beside.follows_schedule(nudged)):
+    def _see_change(self, shown_c: float, by_schedule: bool) -> None:
+        if not (isnan(self.setpoint_c) or by_schedule):
             self._see_hand("setpoint")
         self.setpoint_c = shown_c
         self.traits.see_held(shown_c)

@@ -36,6 +36,10 @@ def owner_of(
         return Owner.ORIGINAL
     if nudge.is_ours(shown_c, NEAR_C):
         return Owner.OURS
+    if _may_have_crossed(shown_c, nudge, at_s, echo_s):
+        _doubt(shown_c, nudge, traits, unix)
+        nudge.claim(shown_c)
+        return Owner.OURS
     # A reading of the original says nothing of a nudge that has yet to land, or to be reported.
     read_back = nudge.answers and nudge.landed_s < inf
     settled = nudge.confirmed or read_back or nudge.adopted_s > nudge.note.at_s
@@ -51,13 +55,24 @@ def owner_of(
         traits.accept(explanation, shown_c, nudge.target_c)
     else:
         traits.learn(suspected=explanation)
-        traits.doubt(
-            f"it showed {shown_c:.1f} °C after a nudge to {nudge.target_c:.1f} °C, and the gateway "
-            f"cannot tell whether the occupant chose that: it put {original_c:.1f} °C back",
-            unix,
-        )
+        _doubt(shown_c, nudge, traits, unix)
     nudge.claim(shown_c)
     return Owner.OURS
+
+
+def _doubt(shown_c: float, nudge: Nudge, traits: Traits, unix: float) -> None:
+    traits.doubt(
+        f"it showed {shown_c:.1f} °C after a nudge to {nudge.target_c:.1f} °C, and the gateway "
+        f"cannot tell whether the occupant chose that: it put {nudge.note.original_c:.1f} °C back",
+        unix,
+    )
+
+
+def _may_have_crossed(shown_c: float, nudge: Nudge, at_s: float, echo_s: float) -> bool:
+    """Whether a nudge that was under way during a change by hand may have landed, cut short."""
+    under_way = nudge.landed_s == inf and at_s < nudge.nudged_s + echo_s
+    short = (shown_c - nudge.found_c) * (shown_c - nudge.target_c) <= SAME_C**2
+    return under_way and short
 
 
 def _is_rounded_restore(shown_c: float, original_c: float, traits: Traits) -> bool:

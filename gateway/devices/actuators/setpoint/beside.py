@@ -9,6 +9,7 @@ from gateway.devices.actuators.setpoint.attribution import NEAR_C
 from gateway.devices.actuators.setpoint.nudge import Nudge
 from gateway.devices.actuators.setpoint.traits import Traits
 from gateway.devices.device import Device
+from gateway.devices.profiles.values import Said
 
 WIDEST_GAP_C = 5.0  # that a thermostat keeps between its two setpoints
 READINGS = 4  # of a heating setpoint that may have been pushed, since any may be lost
@@ -33,13 +34,15 @@ class Beside:
         """Whether any change of the setpoint, but the schedule's own, starts a hold."""
         return self._device.profile.actuate.writes_hold or self._traits.note.holds
 
-    def follows_schedule(self, nudged: bool) -> bool:
-        """Whether a new setpoint that is shown now is the schedule's.
+    def follows_schedule(self, said: Said, nudge: Nudge | None) -> bool:
+        """Whether the new setpoint in this message is the schedule's.
 
-        A thermostat that says it follows its schedule is believed until it has said so under a
-        nudge. During one more is needed, since a resume would bury a change by hand.
+        A thermostat that shows its schedule is believed until it has done so under a nudge. Once
+        a nudge has left, its word must be fresh, since a resume would bury a change by hand.
         """
-        believed = self.holds or not (nudged or self._ignores_writes)
+        fresh = "scheduled" in said and not self._device.profile.wire.repeats_cache
+        timely = nudge is None or (fresh and nudge.landed_s == inf)
+        believed = self.holds or (timely and not self._ignores_writes)
         return believed and self._device.scheduled == 1
 
     @property

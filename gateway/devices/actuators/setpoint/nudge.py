@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, nan
+from math import inf, isnan, nan
 from typing import Any
 
 from gateway.devices.actuators.interface import SAME_C
@@ -24,6 +24,7 @@ class Nudge:
     restores: int = 0
     least_restores: int = 1  # that are due even if the device shows the original
     adopted_s: float = -inf  # when someone else's setpoint became the original
+    found_c: float = nan  # the original that the first such setpoint replaced
 
     landed_s: float = inf  # when the device first showed a value of ours
     switched_s: float = inf  # when the compressor was heard to obey
@@ -77,6 +78,7 @@ class Nudge:
         """Someone has chosen another setpoint. If a write of ours lands on it, it is put back."""
         if self.restores:
             self.claim(self.note.original_c)
+        self.found_c = self.note.original_c if isnan(self.found_c) else self.found_c
         self.revise(original_c=shown_c, vouched=False)
         self.adopted_s, self.restores, self.least_restores, self.answers = at_s, 0, 0, 0
 

@@ -9,6 +9,7 @@ from gateway.devices.profiles.wire import Question
 
 PATIENCE_S = 35.0  # with a live device that shows no sign of answering
 MISSED_POLLS = 3
+BURST_S = 3.0  # Routine reports do not follow each other this closely.
 
 
 class Reading:
@@ -24,13 +25,21 @@ class Reading:
         if self._traits.note.unanswering and not self._device.profile.wire.repeats_cache:
             self._traits.learn(unanswering=False)
 
+    def see_answer(self, nudge: Nudge, at_s: float) -> bool:
+        """Returns whether all of the reading has come. The next cycle goes on in any case."""
+        cache = self._device.profile.wire.repeats_cache
+        if cache and at_s < nudge.shown_s + BURST_S:
+            self._traits.learn(answers_at_once=True, unanswering=False)
+        nudge.answers, nudge.shown_s = nudge.answers + 1, at_s
+        nudge.shown_c = self._actuator.setpoint_c
+        return nudge.answers == (3 if cache else 1)  # A cache answers once for each value.
+
     def plan(self, nudge: Nudge, now_s: float, questions: tuple[Question, ...]) -> Plan | None:
         """None once there is no more to wait for. Each pause is twice the one before."""
         actuator, wire = self._actuator, self._device.profile.wire
         # A cache's routine report could pass for one answer, so it is asked for two.
         if nudge.answers > wire.repeats_cache and nudge.shown_s >= now_s - actuator.echo_s:
             self._has_answered = True
-            self._traits.learn(unanswering=False)
             return None
         if not wire.askable:
             return None
@@ -40,7 +49,9 @@ class Reading:
         if now_s < nudge.asked_s + (1.25 * actuator.delay_s + 1) * 2 ** (nudge.unanswered - 1):
             return NOTHING
         nudge.asked_s, nudge.unanswered = now_s, nudge.unanswered + 1
-        return Plan(questions=(*questions, "setpoint") if wire.repeats_cache else questions)
+        if wire.repeats_cache:
+            questions = "setpoint", "others", *questions[1:]
+        return Plan(questions=questions)
 
     def _ignores_questions(self, nudge: Nudge, now_s: float) -> bool:
         device, known, echo_s = self._device, self._traits.note.unanswering, self._actuator.echo_s

@@ -98,6 +98,8 @@ class Restore:
         actuator, device, now_s = self._actuator, self._device, situation.now_s
         if self.is_back(nudge):
             return self._plan_beside(nudge, situation)
+        if self._only_reports(nudge):
+            self._traits.learn(unanswering=True)
         arrived = min(nudge.landed_s, nudge.switched_s) < inf
         if not arrived and now_s < nudge.nudged_s + actuator.echo_s:
             return NOTHING  # A restore could overtake the nudge.
@@ -154,6 +156,16 @@ class Restore:
             return
         nudge.restored_s, nudge.restores = now_s, nudge.restores + 1
         nudge.answers = nudge.unanswered = 0
+
+    def _only_reports(self, nudge: Nudge) -> bool:
+        """Whether a cache's routine reports were all that ever passed for its answers."""
+        device = self._device
+        if not device.profile.wire.repeats_cache or self._traits.note.answers_at_once:
+            return False
+        unwritten = nudge.inherited and not nudge.restores and nudge.landed_s == inf
+        live = device.heard_s > max(nudge.written_s, device.cut_off_s) + self._actuator.echo_s
+        tried = nudge.unanswered > 3 if unwritten else nudge.restores >= BLIND_RESTORES
+        return live and tried and nudge.shows_original
 
     def _least_restores(self, nudge: Nudge) -> int:
         """A cache that is never read may repeat the echo of a lost restore, so it gets two."""

@@ -68,7 +68,9 @@ class MqttMap(WireMap):
     read: dict[str, Message] = Field(default={})
     write: dict[Action, Publishes] = Field(default={})
     poll: Publishes = Field(default=[])
-    ask: dict[Literal["settings", "setpoint", "schedule", "running"], Publishes] = Field(default={})
+    ask: dict[Literal["settings", "setpoint", "others", "schedule", "running"], Publishes] = Field(
+        default={}
+    )
 
     @property
     def quantities(self) -> set[str]:
