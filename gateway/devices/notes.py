@@ -57,6 +57,7 @@ class SetpointNote(DeviceNote):
     preset: float | None = None
     scheduled: bool | None = None
     resumes: bool = False  # Its schedule is to be resumed.
+    was_back: bool = False  # The restore has been proved, and only a late write could undo it.
 
 
 class RelayNote(DeviceNote):

@@ -20,6 +20,7 @@ from tests.devices.actuators.steps import (
     idle,
     nudge,
     nudged,
+    obeyed,
     proved,
     proved_and_free,
     traits,
@@ -259,3 +260,12 @@ def test_only_a_cache_that_never_answered_at_once_is_believed_after_three_restor
     for step in range(25):
         stand.run(15).say(setpoint_c=23.0, running=1.0, temp_c=23 - step / 100)
     assert (stand.run(1).actuator.busy, stand.problem is None) == (not believed, believed)
+
+
+@pytest.mark.parametrize(("before", "doubted"), [(obeyed, False), (proved, True)])
+def test_a_nudge_found_after_a_crash_is_told_only_if_its_restore_had_been_proved(before, doubted):
+    stand = before().run(1)
+    stand.crash(100)
+    stand.say(setpoint_c=22.5, running=1.0)
+    assert stand.actuator.setpoint_c == 23
+    assert ("cannot tell" in (stand.actuator.traits.note.doubt or "")) == doubted

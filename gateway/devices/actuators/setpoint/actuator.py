@@ -19,7 +19,7 @@ from math import inf, isnan, nan
 from gateway.config import Config
 from gateway.control.safety.writes import Purpose, Wish
 from gateway.devices.actuators.interface import NOTHING, SAME_C, Actuator, Plan, Situation
-from gateway.devices.actuators.setpoint.attribution import Owner, owner_of
+from gateway.devices.actuators.setpoint.attribution import Owner, doubt_owner, owner_of
 from gateway.devices.actuators.setpoint.beside import Beside
 from gateway.devices.actuators.setpoint.nudge import Nudge
 from gateway.devices.actuators.setpoint.reading import Reading
@@ -108,7 +108,7 @@ class SetpointActuator(Actuator):
             self.traits.note, self.delay_s = note, note.delay_s or self.delay_s
         if not isinstance(note, SetpointNote):
             return False
-        now_s, device = situation.now_s, self.device
+        now_s, device, self._unix = situation.now_s, self.device, situation.unix
         self.setpoint_c, device.fahrenheit, device.high = (
             note.original_c,
             note.fahrenheit,
@@ -193,6 +193,7 @@ class SetpointActuator(Actuator):
             self.state = State.RESTORING
             return self._restore.plan(nudge, situation)
         self.state = State.WATCHING
+        nudge.revise(was_back=True)
         if plan := self._restore.watch(nudge, situation):
             return plan
         self._learn_from(nudge)
@@ -292,6 +293,7 @@ class SetpointActuator(Actuator):
         if self.nudge is None or self.state is State.READING:
             # The compressor may have switched under it, so no forecast covers the restore.
             fields = {"at_s": at_s, "vouched": False, "original_c": self.setpoint_c}
+            fields["was_back"] = False
             note = old.model_copy(update=fields | self._beside.found())
             self.nudge = Nudge(note, self._save, shown_c, nudged_s=at_s, landed_s=at_s)
             self.state, self.device.patient_until_s = State.RESTORING, -inf
@@ -332,6 +334,11 @@ class SetpointActuator(Actuator):
         self.setpoint_c = nudge.note.original_c
 
     def _see_ours(self, nudge: Nudge, shown_c: float, at_s: float) -> None:
+        late = at_s > max(nudge.written_s, self._beside.written_s) + 2 * self.life_s
+        if nudge.note.was_back and (nudge.inherited or late):
+            # It was not watched for a while, so this may be a late write or the occupant's choice.
+            doubt_owner(shown_c, nudge, self.traits, self._unix)
+        nudge.revise(was_back=False)
         nudge.least_restores = 1  # A report of the original that comes next may be the older one.
         if nudge.landed_s == inf:
             nudge.landed_s = at_s

@@ -37,7 +37,7 @@ def owner_of(
     if nudge.is_ours(shown_c, NEAR_C):
         return Owner.OURS
     if _may_have_crossed(shown_c, nudge, at_s, echo_s):
-        _doubt(shown_c, nudge, traits, unix)
+        doubt_owner(shown_c, nudge, traits, unix)
         nudge.claim(shown_c)
         return Owner.OURS
     # A reading of the original says nothing of a nudge that has yet to land, or to be reported.
@@ -55,12 +55,12 @@ def owner_of(
         traits.accept(explanation, shown_c, nudge.target_c)
     else:
         traits.learn(suspected=explanation)
-        _doubt(shown_c, nudge, traits, unix)
+        doubt_owner(shown_c, nudge, traits, unix)
     nudge.claim(shown_c)
     return Owner.OURS
 
 
-def _doubt(shown_c: float, nudge: Nudge, traits: Traits, unix: float) -> None:
+def doubt_owner(shown_c: float, nudge: Nudge, traits: Traits, unix: float) -> None:
     traits.doubt(
         f"it showed {shown_c:.1f} °C after a nudge to {nudge.target_c:.1f} °C, and the gateway "
         f"cannot tell whether the occupant chose that: it put {nudge.note.original_c:.1f} °C back",
