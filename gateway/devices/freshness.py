@@ -1,7 +1,7 @@
 """Sifts what bought devices say, keeps an age for each field, and polls for what grows old."""
 
 from collections.abc import Collection
-from math import isnan
+from math import isnan, nan
 
 import numpy as np
 
@@ -88,6 +88,10 @@ class Freshness:
         if "setpoint_c" in said and self._setpoint_s[row] < at_s:
             self._setpoint_s[row] = at_s  # type: ignore[call-overload]
         if device.profile.wire.repeats_cache:
+            moved = said.get("setpoint_c", nan) - device.cache.get("setpoint_c", nan)
+            if abs(moved) > 0 and not keep_all and device.scheduled == 1:
+                for after_s in (0, 30):  # A hand may have begun a hold that is not reported.
+                    self._links.ask(device.unit, at_s + after_s, "schedule")
             _drop_repeats(device, at_s, said, keep_all)
         if device.heating or not said.keys() <= _SAMPLED:
             _see_settings(device, at_s, said)

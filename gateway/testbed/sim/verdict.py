@@ -38,6 +38,7 @@ SHARE_OF = {
 
 # Labels for what no gateway could have known. These findings stay in the totals.
 CROSSED = "a change at home crossed a write under way"
+BURIED = "a change by hand was overwritten, which is counted too"
 UNSEEN = "the thermostat behind the relay had been changed"
 
 
@@ -90,7 +91,8 @@ class Judge:
                 text = ", ".join(changed)
                 if "setpoint" in changed:
                     text += f" (the setpoint is {unit.setpoint_c:.2f}, not {unit.wanted_c:.2f})"
-                label = overwritten[-1].label if overwritten else ""
+                scheduled = [act for act in acts if act.by == "schedule"]
+                label = BURIED if overwritten else CROSSED if _crossed(scheduled, acts) else ""
                 verdict.findings.append(Finding(kind, unit.index, text, label))
             if (out_c := self._log.out_of_band_c[unit.index]) > COMFORT_C and not is_direct(unit):
                 label = UNSEEN if _changed_behind(unit, acts, float("inf")) else ""

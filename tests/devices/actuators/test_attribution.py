@@ -159,9 +159,9 @@ def test_a_grid_is_no_explanation_once_the_thermostat_has_held_a_value_off_it():
     assert sorted(traits(stand).finer_than) == ["0.5 °F", "1 °C", "1 °F", "2 °F"]
 
 
-@pytest.mark.parametrize(("shown_c", "ours"), [(22.4, True), (22.3, False), (23.5, False)])
+@pytest.mark.parametrize(("shown_c", "ours"), [(22.4, True), (21.3, False), (23.5, False)])
 def test_a_nudge_that_is_shown_in_another_unit_is_ours(shown_c, ours):
-    stand = proved()
+    stand = obeyed()
     stand.say(setpoint_c=shown_c)
     assert stand.actuator.setpoint_c == (23 if ours else shown_c)
 

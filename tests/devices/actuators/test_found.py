@@ -128,3 +128,24 @@ def test_a_relay_that_is_away_after_a_crash_in_its_return_may_have_been_pressed_
     stays(stand, 262).device.switched_s = -inf  # The guard knows of no switch.
     assert stays(stand, 261 + MIN_ON_S).actions.count("open") == 1
     assert stays(stand, 265 + MIN_ON_S).actions.count("open") == 2
+
+
+def test_a_value_near_a_nudge_that_showed_exactly_and_was_read_back_is_the_occupants():
+    stand = proved()
+    stand.say(setpoint_c=22.6)
+    assert (stand.actuator.setpoint_c, stand.by_hand) == (22.6, ["setpoint"])
+
+
+def test_a_heating_setpoint_that_a_coarse_display_may_hide_is_put_back_unseen():
+    stand = nudged(RESUMES, heat_setpoint_c=20.0).leap(2)
+    stand.say(running=1.0)
+    answer(stand, 120, setpoint_c=23.0, heat_setpoint_c=20.0)
+    assert (stand.actions.count("heat_setpoint"), stand.actuator.busy) == (1, False)
+
+
+def test_a_cache_is_given_time_to_tell_of_a_pushed_heating_setpoint():
+    stand = obeyed(profile("setpoint", "setpoint ask cache heat_setpoint"), {"heat_setpoint_c": 18})
+    while stand.actuator.busy and stand.now_s < 200:
+        stand.say(setpoint_c=23.0)
+        stand.run(1)
+    assert stand.asked[-1] + 14 <= stand.now_s < 200

@@ -197,7 +197,8 @@ class SetpointActuator(Actuator):
         if plan := self._restore.watch(nudge, situation):
             return plan
         self._learn_from(nudge)
-        if not self.device.profile.wire.repeats_cache:  # An old cache is put right by a read.
+        # A read puts an old cache right, and a register has no hub to bring an old state back.
+        if not (self.device.profile.wire.repeats_cache or self.device.profile.wire.always_polled):
             self._relapses.remember(nudge.note)
         self._end()
         return NOTHING
@@ -316,11 +317,8 @@ class SetpointActuator(Actuator):
             self._beside.see_heat(nudge)
 
     def _see_during(self, nudge: Nudge, said: Said, at_s: float) -> None:
-        shown_c, by_hand = (
-            said["setpoint_c"],
-            "by_hand" in said,
-        )  # Its transport may be able to tell.
-        if by_hand and abs(shown_c - nudge.note.original_c) > SAME_C:
+        shown_c = said["setpoint_c"]
+        if "by_hand" in said and abs(shown_c - nudge.note.original_c) > SAME_C:
             self._adopt(nudge, said, at_s)
             return
         pushed = self._beside.pushed_back(nudge, shown_c, at_s, self.life_s)

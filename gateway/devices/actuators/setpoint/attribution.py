@@ -34,14 +34,15 @@ def owner_of(
         traits.doubt(f"its setpoint of {original_c:.2f} °C came back as {shown_c:.2f} °C", unix)
         nudge.revise(original_c=shown_c)
         return Owner.ORIGINAL
-    if nudge.is_ours(shown_c, NEAR_C):
+    # A reading of the original says nothing of a nudge that has yet to land, or to be reported.
+    read_back = nudge.answers and nudge.landed_s < inf
+    if nudge.is_ours(shown_c, NEAR_C) and not read_back:
+        nudge.claim(shown_c)
         return Owner.OURS
     if _may_have_crossed(shown_c, nudge, at_s, echo_s):
         doubt_owner(shown_c, nudge, traits, unix)
         nudge.claim(shown_c)
         return Owner.OURS
-    # A reading of the original says nothing of a nudge that has yet to land, or to be reported.
-    read_back = nudge.answers and nudge.landed_s < inf
     settled = nudge.confirmed or read_back or nudge.adopted_s > nudge.note.at_s
     if settled or not (explanation := traits.explain(shown_c, nudge.target_c, original_c)):
         return Owner.OTHER

@@ -133,13 +133,22 @@ class Beside:
     def owed(self, nudge: Nudge) -> tuple[Action, float] | None:
         """The next write that puts something back, if any is due."""
         device, note = self._device, nudge.note
-        if note.heat_c is not None and abs(device.heat_setpoint_c - note.heat_c) > SAME_C:
+        if note.heat_c is not None and (
+            abs(device.heat_setpoint_c - note.heat_c) > SAME_C or self._hides_push(nudge)
+        ):
             return "heat_setpoint", device.on_wire(note.heat_c)
         left_schedule = note.resumes or (note.scheduled and device.scheduled == 0)
         left_preset = note.preset is not None and abs(device.preset - note.preset) > 0
         if left_schedule and ("resume" in device.profile.wire.actions or not left_preset):
             return "resume", 0.0
         return ("preset", note.preset or 0.0) if left_preset else None
+
+    def _hides_push(self, nudge: Nudge) -> bool:
+        """A display that hid a nudge which was obeyed would hide what that did to the other one."""
+        hidden = nudge.switched_s < nudge.landed_s == inf and not self.writes
+        hidden = hidden and "heat_setpoint" in self._device.profile.wire.actions
+        coarse = hidden and self._traits.hiding_grid(nudge.target_c, nudge.note.original_c)
+        return bool(coarse) and nudge.least_restores > 1 and self.may_have_pushed(nudge)
 
     def give_up(self, nudge: Nudge, action: Action, unix: float) -> None:
         """The profile has no such write, so the operator is told, and it does not happen again."""
