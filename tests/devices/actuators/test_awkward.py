@@ -29,13 +29,22 @@ from tests.devices.actuators.steps import (
 ZWAVE, ZIGBEE = (Catalog(None)[name] for name in ("zwave-js-ui", "zigbee2mqtt"))
 
 
-def never_read():
-    """Its setpoint is known only from a retained message."""
-    stand = Stand(ZWAVE)
+def never_read(for_s=100):
+    """Its setpoint is known only from a retained message. It is commanded at 0 s."""
+    stand = Stand(ZWAVE).leap(-for_s)
     stand.say(retained=True, setpoint_c=23.0)
-    stand.say(running=0.0, temp_c=23.1)
+    stand.leap(0).say(running=0.0, temp_c=23.1)
     stand.device.switched_s = -inf
+    stand.command(True)
     return stand
+
+
+def nudged_unread():
+    stand = never_read()
+    stand.run(2).say(setpoint_c=22.5, running=1.0)
+    stand.run(2).say(setpoint_c=23.0)
+    stand.to(100).say(temp_c=23.0)
+    return stand.run(1)
 
 
 def test_unanswered_questions_before_a_nudge_come_ever_more_slowly():
@@ -45,22 +54,17 @@ def test_unanswered_questions_before_a_nudge_come_ever_more_slowly():
 
 
 def test_a_thermostat_that_reports_but_answers_no_poll_is_nudged_and_restored():
-    stand = never_read()
-    stand.command(True)
-    stand.run(2).say(setpoint_c=22.5, running=1.0)
-    stand.run(2).say(setpoint_c=23.0)
-    stand.to(100).say(temp_c=23.0)
-    stand.step()
+    stand = nudged_unread()
     assert stand.writes == [(0, "setpoint", 22.5), (3, "setpoint", 23)]
     assert (stand.actuator.busy, stand.problem) == (False, None)
 
 
+def test_just_after_a_start_no_thermostat_is_taken_to_ignore_its_polls():
+    assert never_read(for_s=24).run(60).writes == []
+
+
 def test_it_is_read_again_once_it_answers():
-    stand = never_read()
-    stand.command(True)
-    stand.run(2).say(setpoint_c=22.5, running=1.0)
-    stand.run(2).say(setpoint_c=23.0)
-    stand.to(100).say(temp_c=23.0)
+    stand = nudged_unread()
     stand.run(200).say(setpoint_c=23.0)
     assert stand.command(False).questions == ("settings",)
     assert len(stand.writes) == 2

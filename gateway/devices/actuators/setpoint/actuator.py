@@ -122,6 +122,7 @@ class SetpointActuator(Actuator):
         return now_s < note.at_s + max(note.min_on_s, note.min_off_s)
 
     def hear(self, said: Said, at_s: float, retained: bool) -> bool:
+        self._reading.first_heard_s = min(self._reading.first_heard_s, at_s)
         if old := self._relapses.see(said, at_s, retained):
             self._see_relapse(old, said["setpoint_c"], at_s)
         nudge, scheduled = self.nudge, self.device.scheduled

@@ -19,6 +19,7 @@ class Reading:
         self._actuator, self._device, self._traits = actuator, actuator.device, traits
         self._told_s = -inf  # when it last said its setpoint with no write of ours to prompt it
         self._has_answered = False
+        self.first_heard_s = inf  # Polls can have gone unanswered only since then.
 
     def see_setpoint(self, at_s: float) -> None:
         self._told_s = at_s
@@ -63,5 +64,5 @@ class Reading:
         if device.profile.wire.repeats_cache:
             # Its answers look like its reports, so only a reading can show that it answers again.
             return waited_s >= echo_s if known else overdue and not self._has_answered
-        silent = device.heard_s > self._told_s + MISSED_POLLS * poll_s
+        silent = device.heard_s > max(self._told_s, self.first_heard_s) + MISSED_POLLS * poll_s
         return known or (silent and (overdue or self._told_s == -inf))
