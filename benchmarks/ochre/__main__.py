@@ -85,7 +85,7 @@ def main():
     parser.add_argument("python", help="the Python of the environment that has OCHRE")
     parser.add_argument("--units", type=int, default=100)
     parser.add_argument("--start", default="14:00", help="of RegD on 22 July 2020")
-    parser.add_argument("--minutes", type=float, default=40)
+    parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     signal = regd(args.start, args.minutes)
@@ -99,7 +99,7 @@ def main():
             return Plant(specs, CONDITION, args.seed, house_model=houses)
 
         # The true baseline is the trend of the same houses' power when they are left alone.
-        alone = build(lambda _: 0.8 * args.units)
+        alone = build(lambda _: 0.0)
         alone.advance(end_s)
         truth = alone.log.samples
         trend_kw = np.polynomial.Polynomial.fit(truth.time_s + SETTLE_S, truth.power_kw, 1)

@@ -10,6 +10,7 @@ import numpy as np
 
 STEP_S = 15  # of OCHRE; the thermostats and the power keep the emulator's step of a second
 FORESEEN_STEPS = 24
+FIRST_DUTY = 0.25  # It draws the units that run at first, which must be the same in every run.
 SENSOR_LAG_S = (40, 120)
 
 
@@ -58,7 +59,8 @@ class OchreHouses(_Rooms):
 
     def duty(self, ambient_c):
         """OCHRE cannot say it for one house, so each gets the fleet's."""
-        return np.full(len(self._kw), self._baseline_kw(self.time_s) / self._kw.sum())
+        duty = self._baseline_kw(self.time_s) / self._kw.sum() if self.time_s else FIRST_DUTY
+        return np.full(len(self._kw), duty)
 
     def __deepcopy__(self, memo):
         """The all-knowing stack looks ahead on a copy, and whole dwellings would be too slow."""
