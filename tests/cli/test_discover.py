@@ -46,7 +46,8 @@ def test_a_scan_tells_the_register_maps_apart(cli, thermogate_rig, tmp_path):
 @pytest.mark.parametrize(
     ("args", "code", "cause"),
     [
-        (["http://127.0.0.1:1"], 2, "is not mqtt://host:port"),
+        (["ftp://127.0.0.1:1"], 2, "is not mqtt://host:port"),
+        (["http://127.0.0.1:1"], 2, "for Home Assistant, give a gateway.toml"),
         (["mqtt://127.0.0.1:1", "--filter", "a/#/b"], 2, "is not a topic filter"),
         (["mqtt://127.0.0.1:1", "--client-id", "a b"], 2, "--client-id: use 1 to 100"),
         (["modbus-tcp://127.0.0.1:1", "--units", "9-2"], 2, "--units"),

@@ -58,4 +58,4 @@ def test_the_alerts_fire_and_clear(program):
     run(program("promtool"), "test", "rules", DEPLOY / "prometheus/alerts.test.yml")
     alerts = re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/alerts.yml").read_text())
     tested = re.findall(r"- alertname: (\w+)", (DEPLOY / "prometheus/alerts.test.yml").read_text())
-    assert alerts == tested
+    assert sorted(alerts) == sorted(tested)

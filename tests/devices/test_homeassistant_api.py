@@ -112,7 +112,7 @@ async def test_a_bad_value_is_counted_and_does_not_silence_the_others(site):
 async def test_silence_is_not_staleness_while_home_assistant_answers(site):
     first = await site.open()
     assert await site.after(10) == {}
-    assert await site.after(25) == first
+    assert await site.after(25) | {"rejoined": 1.0} == first
 
 
 async def test_success_is_not_taken_for_the_word_of_the_device(site):

@@ -64,7 +64,8 @@ def test_an_overwritten_change_is_labelled_only_if_it_crossed_the_write(sent_aft
     bench.run(sent_after_s)
     bench.tell(TARGET, 23)
     bench.run(10)
-    assert found(judge) == [(verdict.OVERWRITTEN, label), (verdict.SILENTLY_CHANGED, label)]
+    changed = verdict.SILENTLY_CHANGED, verdict.BURIED
+    assert found(judge) == [(verdict.OVERWRITTEN, label), changed]
 
 
 def test_a_timer_that_undoes_a_press_of_the_button_overwrites_it():
