@@ -217,7 +217,8 @@ def _infer_running(device: Device, at_s: float, said: Said) -> None:
     elif device.profile.actuate.method == "relay" and "relay" in said:
         said["running"] = said["relay"]
     elif device.profile.actuate.method == "relay":
-        if "power_kw" in said and not (device.relay == 1 and at_s - device.relay_s < 60):
+        closed = device.relay == 1 and at_s - device.relay_s < 60
+        if "power_kw" in said and not (closed and said["power_kw"] > device.running_above_kw):
             del said["power_kw"]  # alone, the estimator would take it for the run state
         elif "power_kw" in said:
             said["running"] = 1.0

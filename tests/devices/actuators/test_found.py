@@ -149,3 +149,8 @@ def test_a_cache_is_given_time_to_tell_of_a_pushed_heating_setpoint():
         stand.say(setpoint_c=23.0)
         stand.run(1)
     assert stand.asked[-1] + 14 <= stand.now_s < 200
+
+
+@pytest.mark.parametrize(("power_kw", "said"), [(0.0, {}), (5.0, {"power_kw": 5, "running": 1})])
+def test_no_power_does_not_confirm_a_stale_report_that_a_direct_relay_is_closed(power_kw, said):
+    assert away(DIRECT).say(power_kw=power_kw) == said
