@@ -19,6 +19,7 @@ METER_LAG_S = 10.0  # a power reading may still show the load after its relay ha
 CATCH_UP = 2.0  # after a start or an outage, polls come at most this many times as fast as usual
 FEW_POLLS = 4  # but a cycle may always send these
 PROMPT_S = 12.0
+LATE_S = 15.0  # by which one answer may be overtaken by another
 SURVEYS = 3  # questions for a setting that a device may not have
 SURVEYS_PER_CYCLE = 50  # so that they do not double a large fleet's traffic after a start
 HEATING_S = 6 * 3600.0  # A unit that heated counts as heating for this long, or until it cools.
@@ -101,6 +102,10 @@ class Freshness:
                 heard_s[row] = at_s  # type: ignore[call-overload]
         device.temp_c = said.get("temp_c", device.temp_c)
         if "running" in said:
+            turned = abs(said["running"] - device.running) > 0 and at_s < device.switched_s + LATE_S
+            if turned and device.profile.wire.repeats_cache:
+                # A late answer may have put an old state in the cache, which would repeat it.
+                self._links.ask(device.unit, at_s)
             _see_running(device, at_s, said)
 
     def poll(self, now_s: float, stale_s: float, delay_s: float) -> None:

@@ -7,6 +7,7 @@ Time passes in whole seconds. A write has a life of 40 s, and an echo is expecte
 from collections import deque
 from functools import cache, partial
 from math import inf, isnan
+from types import SimpleNamespace
 from typing import ClassVar
 
 from gateway.config import Config
@@ -77,7 +78,7 @@ class Stand:
         self.columns = {"min_on_s": MIN_ON_S, "min_off_s": MIN_OFF_S} | columns
         self.now_s, self.given = 0, {}
         self.writes, self.questions, self.wishes, self.by_hand = [], [], [], []
-        self.notes, self.disk = {}, {}
+        self.notes, self.disk, self.polls = {}, {}, []
         self.down, self.up, self.cut, self._mail = deque(), deque(), False, {}
         self._start()
         self.renewed_s = -inf
@@ -88,7 +89,8 @@ class Stand:
     def _start(self):
         self.device = Device(0, "a", "sketch", "here", self.profile, **self.columns)
         self.actuator = ACTUATORS[self.profile.actuate.method](self.device, self.config)
-        self._sift = partial(Freshness([self.device], None, self.now_s).sift, self.device)
+        links = SimpleNamespace(ask=lambda _, at_s, what="report": self.polls.append((at_s, what)))
+        self._sift = partial(Freshness([self.device], links, self.now_s).sift, self.device)
         self.wanted, self.commanded_s, self.renewed_s = None, -inf, self.now_s
 
     def crash(self, gap_s=0):

@@ -154,3 +154,17 @@ def test_a_cache_is_given_time_to_tell_of_a_pushed_heating_setpoint():
 @pytest.mark.parametrize(("power_kw", "said"), [(0.0, {}), (5.0, {"power_kw": 5, "running": 1})])
 def test_no_power_does_not_confirm_a_stale_report_that_a_direct_relay_is_closed(power_kw, said):
     assert away(DIRECT).say(power_kw=power_kw) == said
+
+
+@pytest.mark.parametrize(("after_s", "polls"), [(3, [(103, "report")]), (60, [])])
+def test_a_cache_that_contradicts_a_switch_at_once_is_read_again(after_s, polls):
+    stand = idle(CACHED).leap(100)
+    stand.say(running=1.0)
+    stand.leap(100 + after_s).say(running=0.0)
+    assert stand.polls == polls
+
+
+def test_a_cache_is_asked_for_a_hold_when_its_setpoint_has_moved():
+    stand = idle(CACHED, scheduled=1.0)
+    stand.say(setpoint_c=25.0)
+    assert stand.polls == [(0, "schedule"), (30, "schedule")]
