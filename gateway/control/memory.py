@@ -19,6 +19,8 @@ from gateway.model.arrays import Floats, Ints
 
 Arrays = Mapping[str, NDArray[Any]]
 Part = Callable[[Estimator], Arrays]  # names the estimator's own arrays, with a row for each unit
+OF_THE_FILTERS = {"prior_mean", "prior_spread", "prior_correlation", "light", "scatter", "unrest"}
+OF_THE_FILTERS |= {"rest_misses", "run_misses"}
 
 
 def timing(estimator: Estimator) -> Arrays:
@@ -105,6 +107,7 @@ def restore_units(controller: Controller, unit: Ints, saved: Arrays) -> None:
     for name, column in {**timing(estimator), **learned(estimator)}.items():
         if name in saved and saved[name].shape[1:] == column.shape[1:]:
             column[unit[kept]] = saved[name][kept]
+    estimator.rooms.discard_diverged(unit[kept])
 
 
 def copy_shared(controller: Controller) -> Arrays:
@@ -133,7 +136,9 @@ def copy_shared(controller: Controller) -> Arrays:
 
 
 def restore_shared(controller: Controller, saved: Arrays) -> None:
-    """Whatever was not saved stays as it is."""
+    """Whatever was not saved stays as it is, and so does a prior that was saved broken."""
+    if not all(np.isfinite(saved[name]).all() for name in OF_THE_FILTERS if name in saved):
+        saved = {name: value for name, value in saved.items() if name not in OF_THE_FILTERS}
     estimator, saved = controller.estimator, {**copy_shared(controller), **saved}
     prior, delivery = estimator.rooms.thermal.prior, estimator.in_flight.delivery
     known = len(saved["prior_mean"])  # the first release had fewer parameters

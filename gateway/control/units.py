@@ -20,6 +20,8 @@ DEFAULTS = {
     "r_c_per_kw": 2.0,
     "c_kwh_per_c": 2.0,
     "cop": 2.5,
+    "own_min_on_s": 0.0,
+    "own_min_off_s": 0.0,
 }
 
 
@@ -36,6 +38,8 @@ class Units:
     r_c_per_kw: Floats
     c_kwh_per_c: Floats
     cop: Floats
+    own_min_on_s: Floats  # the thermostat's own timers, or 0 where none is known
+    own_min_off_s: Floats
     direction: Floats  # the way in which running moves the room: −1 cools, +1 heats
     setpoint_given: Bools
     half_band_given: Bools

@@ -31,6 +31,8 @@ RANGES = {
     "r_c_per_kw": (0.001, 1_000.0),
     "c_kwh_per_c": (0.001, 1_000.0),
     "cop": (0.1, 20.0),
+    "own_min_on_s": (0.0, 3_600.0),
+    "own_min_off_s": (0.0, 3_600.0),
 }
 _OTHER_UNIT: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "setpoint_c": ("setpoint_f", celsius),

@@ -61,8 +61,10 @@ class Estimator:
         if now_s - self._pooled_s >= min(10 + (now_s - self._began_s) / 30, 300):
             self._pooled_s = now_s
             faulty = rooms.sensors.frozen | rooms.machines.astray
+            rooms.discard_diverged()
             if pool(rooms.thermal, rooms.cooling & ~faulty):
                 rooms.start_again()
+            rooms.discard_diverged()
             rooms.margin.refit(rooms.thermal.prior.light)
             return True
         return False
@@ -130,7 +132,7 @@ class Estimator:
         lasted_s = when_s - began_s[rows]
         # A switch right after another is more likely an overtaken message than a real one.
         natural &= (lasted_s > least_s / 3) | ~dated[rows]
-        held = ends_a_timer(lasted_s, least_s, was)
+        held = ends_a_timer(lasted_s, rooms.least_s[was.astype(np.intp), unit], was)
         short = natural & rooms.dated[unit] & (lasted_s < least_s - 1)
         rooms.margin.caution_c[unit] += CAUTION_C * (short & self.forced[unit])
         rooms.margin.note_timers(

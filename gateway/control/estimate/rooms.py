@@ -4,6 +4,8 @@ A batch costs nearly the same for ten units as for a thousand, and rooms are slo
 readings wait a few seconds for company. A surprising one is taken in at once.
 """
 
+import logging
+
 import numpy as np
 
 from gateway.control.estimate.health import Machines, Sensors
@@ -29,6 +31,8 @@ HUGE_UNITS, HUGE_REST_S = 20_000, 55.0
 RECALLED_S, RECALLED_C = 900.0, 0.05  # how long ago an edge may be, and how well it is then placed
 TURNED_S = 480.0  # by now the slowest room has answered its last switch
 
+log = logging.getLogger(__name__)
+
 
 class Rooms:
     """`outlook` is what the rest of the cycle reads: it is as of `thermal.time_s`."""
@@ -39,7 +43,11 @@ class Rooms:
         self.sensors = Sensors(size)
         self.machines = Machines(size)
         self.outlook = Outlook(*np.zeros((len(Outlook._fields), size)))
-        self.margin = Margin(size)
+        # A relay switches the compressor behind the thermostat's back, and so behind its timers.
+        own_s = np.array([units.own_min_off_s, units.own_min_on_s]) * ~units.timed
+        needed_s = np.array([units.min_off_s, units.min_on_s])
+        self.least_s = np.maximum(needed_s, own_s)  # the shortest rest, and the shortest run
+        self.margin = Margin(size, listed=((own_s > 0) & (own_s >= needed_s)).T)
         # What would be left of `outlook.room_c` beyond the margin, and how that grows with time.
         self.spare_c, self.spare_c_per_s = np.zeros((2, size))
         # Of the present run or rest: whether its start is known, and was the thermostat's doing.
@@ -101,6 +109,23 @@ class Rooms:
         self.margin.forget_forecasts()
         self.hurry(unit)
 
+    def discard_diverged(self, among: Ints | slice = slice(None)) -> None:
+        """Drop filters that have broken down, before they can spoil the fleet's sums or its prior.
+
+        Such a unit is `stale` until its next reading, and is then learned afresh.
+        """
+        lost = self.thermal.diverged(among)
+        lost |= ~np.isfinite(self.spare_c[among] + self.outlook.edge_sd_c[among])
+        if not lost.any():
+            return
+        unit = np.arange(len(self._units))[among][lost]
+        first = self._units.ids[unit[0]]
+        log.warning("the estimate of %r diverged, and starts afresh (units: %d)", first, len(unit))
+        self.thermal.discard(unit)
+        for column in (*self.outlook, self.spare_c, self.spare_c_per_s, self.sensors.ghost_rates):
+            column[unit] = 0
+        self.machines.best_c[unit] = self.margin.due_s[unit] = np.inf
+
     def catch_up(self, now_s: float, ambient_c: float) -> bool:
         """Take in one block of what is due. Returns whether more is."""
         waiting = np.flatnonzero(~np.isnan(self._heard_s) & (self._rested_s <= now_s))
@@ -109,6 +134,7 @@ class Rooms:
         unit, more = waiting[:BLOCK], len(waiting) > BLOCK
         self._see_switches(unit[~np.isnan(self._switch_s[unit])], ambient_c)
         self._see_readings(unit, ambient_c)
+        self.discard_diverged(unit)
         self._heard_s[unit] = self._temp_c[unit] = self._switch_s[unit] = np.nan
         self._rested_s[unit] = now_s + self._rest_s
         self._due_s = -np.inf if more else now_s + BATCH_S
@@ -170,9 +196,8 @@ class Rooms:
         outlook, kept = look_ahead(thermal, batch, running, hold_s, ambient_c)
         # A thermostat that has not switched has not reached its edge, unless a timer holds it.
         lasted_s = thermal.time_s[unit] - self._runs.switched_s[unit]
-        free = lasted_s > np.where(
-            running, units.min_on_s[unit], np.maximum(units.min_off_s[unit], RESTART_DELAY_S)
-        )
+        rest_s, run_s = self.least_s[:, unit]
+        free = lasted_s > np.where(running, run_s, np.maximum(rest_s, RESTART_DELAY_S))
         past = (outlook.edge_c < -outlook.edge_sd_c) & self.cooling[unit] & free
         if past.any():
             thermal.see_edge(unit[past], running[past], 2 * outlook.edge_sd_c[past])

@@ -34,6 +34,7 @@ _DIAGONAL = np.arange(STATES)
 
 SURPRISE = 3.5  # standard deviations beyond which a measurement means that the model broke
 EDGE_NOISE = 0.5  # the share of a reading's noise variance that the thermostat acts on
+FIRST_NOISE_C2 = 0.03**2
 NOISE_LIMITS_C2 = (0.005**2, 0.3**2)
 NARROWEST_SPREAD = np.array([0.3, 0.5, 0.5, 0.2, 0.2, 0.2, 0.15, 0.15, 0.2, 0.5])
 OF_THE_ROOM = ~np.isin(np.arange(DRIFT, STATES), [OFFSET, HALF_BAND, ANTICIPATION])
@@ -45,6 +46,7 @@ UNKNOWN_SETPOINT_C = 0.4  # doubt about a band that is placed around the first r
 NOISE_GAIN = 0.025  # of the learning of a sensor's noise
 JOLT = 0.017  # of `cool`: the doubt about the load that a surprising reading adds, as at a meal
 FORGET_EVERY_S = 600.0
+WILD = 1000.0  # no room comes near this many of its largest scale, so the filter has diverged
 BLOCK = 1024  # filters worked on at once, so that they stay in the cache
 
 
@@ -117,10 +119,11 @@ class ThermalFilter:
         self.late, self.share = np.zeros((2, size))
         # The mass is at `mass_c + unsettled * offset`, since it begins at the centre of the band.
         self.mass_c, self.unsettled = self.setpoint_c.copy(), np.zeros(size)
-        self.noise_c2 = np.full(size, 0.03**2)
+        self.noise_c2 = np.full(size, FIRST_NOISE_C2)
         self.prior = Prior(NARROWEST_SPREAD, OF_THE_ROOM)
         self.scatter_evidence = np.zeros(2)  # for `Prior.refit_scatter`, since it was last called
         self._shaken_c2 = np.zeros(size)  # what a scatter of 1 would have added since a reading
+        self._wild2 = (WILD * self.scale.max(axis=1, initial=1)) ** 2
 
     @property
     def centre_c(self) -> Floats:
@@ -177,6 +180,23 @@ class ThermalFilter:
         forgotten = np.exp(-np.nan_to_num(since_s, nan=SHARE_S / 2) / SHARE_S)
         self.share[unit] = running + back * USUAL_SHARE * forgotten
         self.mass_c[unit], self.unsettled[unit] = self.setpoint_c[unit], 1.0
+
+    def diverged(self, unit: Ints | slice) -> Bools:
+        """Which of these filters hold a number that is absurd, or not finite."""
+        state, covariance = self.state[unit], self.covariance[unit]
+        limit2 = self._wild2[unit]
+        sane: Bools = kalman.dot(state, state) < limit2
+        sane &= np.einsum("nij,nij->n", covariance, covariance) < limit2**2
+        return ~sane
+
+    def discard(self, unit: Ints) -> None:
+        """Leave nothing of these filters. Each starts from the fleet's prior when next heard."""
+        self.started[unit] = False
+        self.state[unit], self.covariance[unit] = self._unheard(unit)[0], 0.0
+        self.state[unit, TEMP] = self.mass_c[unit] = self.setpoint_c[unit]
+        self.lagged[unit] = self.late[unit] = self.share[unit] = self.unsettled[unit] = 0.0
+        self.noise_c2[unit], self._shaken_c2[unit] = FIRST_NOISE_C2, 0.0
+        self.scatter_evidence[:] = 0
 
     def see_setpoint(self, unit: Ints, setpoint_c: Floats) -> None:
         """The band moves with the setpoint. A filter that had to guess the band starts again."""

@@ -54,8 +54,8 @@ class Guard:
         in_flight, rooms, ttl_s = estimator.in_flight, estimator.rooms, settings.command_ttl_s
         least_s = np.where(
             running,
-            np.maximum(units.min_on_s, in_flight.timer_s[:, 1]),
-            np.maximum(units.min_off_s, in_flight.timer_s[:, 0]),
+            np.maximum(rooms.least_s[1], in_flight.timer_s[:, 1]),
+            np.maximum(rooms.least_s[0], in_flight.timer_s[:, 0]),
         )
         # A copy of the command that began this run may be under way until it expires.
         free_s = np.maximum(

@@ -28,9 +28,13 @@ UNTIMED, UNKNOWN, TIMED = -1, 0, 1
 
 
 class Margin:
-    """Says how much of a forecast's room must be left unused."""
+    """Says how much of a forecast's room must be left unused.
 
-    def __init__(self, size: int) -> None:
+    `listed` marks the rests and runs that the roster says a thermostat's own timer protects.
+    """
+
+    def __init__(self, size: int, listed: Bools | None = None) -> None:
+        self._listed = listed if listed is not None and listed.any() else None
         self.caution_c = np.zeros(size)
         self.roughness = np.ones(size, dtype=np.float32)  # mean square of a unit's bad misses
         self.timers = np.zeros((size, 2), dtype=np.int8)  # what its thermostat has shown
@@ -47,6 +51,8 @@ class Margin:
         if self._relief.any():
             relief = self._relief[side] * (1 + self.timers[unit, side])
             sigmas = np.maximum(sigmas - relief, TIMED_SIGMAS)
+        if self._listed is not None:
+            sigmas[self._listed[unit, side] & (self.timers[unit, side] != UNTIMED)] = TIMED_SIGMAS
         return np.asarray(sigmas * sd_c + self.caution_c[unit] + LEAST_C)
 
     def expect(self, unit: Ints, due_s: Floats, room_c: Floats, sd_c: Floats) -> None:
@@ -63,6 +69,7 @@ class Margin:
         room_c = edge_c + np.maximum(speed_c_per_s, 0) * (at_s - self.due_s[unit])
         misses = (room_c - self.promised_c[unit]) / self.promised_sd_c[unit]
         self.due_s[unit] = np.inf
+        unit, running, misses = (column[np.isfinite(misses)] for column in (unit, running, misses))
         self.roughness[unit] += 0.1 * (2 * np.clip(misses, -5, 0) ** 2 - self.roughness[unit])
         for side, known in enumerate(self.misses):
             self.misses[side] = np.concatenate([known, misses[running == side]])[-SAMPLES:]
