@@ -5,7 +5,16 @@ from math import inf
 import pytest
 
 from gateway.devices.notes import RelayNote
-from tests.devices.actuators.stand import CACHED, DIRECT, MIN_OFF_S, MIN_ON_S, SERIES, profile
+from tests.devices.actuators.homes import Thermostat
+from tests.devices.actuators.stand import (
+    CACHED,
+    DIRECT,
+    MIN_OFF_S,
+    MIN_ON_S,
+    SERIES,
+    Stand,
+    profile,
+)
 from tests.devices.actuators.steps import (
     HOLDS,
     RESUMES,
@@ -168,3 +177,21 @@ def test_a_cache_is_asked_for_a_hold_when_its_setpoint_has_moved():
     stand = idle(CACHED, scheduled=1.0)
     stand.say(setpoint_c=25.0)
     assert stand.polls == [(0, "schedule"), (30, "schedule")]
+
+
+def test_a_schedule_that_has_moved_on_to_the_value_of_our_nudge_is_not_fought():
+    home = Thermostat(23.2, schedule_c=23.0)
+    stand = Stand(RESUMES, home)
+    stand.command()
+    stand.run(60)
+    home.schedule_c = stand.values[0]
+    stand.run(900)
+    assert (stand.actions[2:], home.held, stand.actuator.busy) == (["resume"], False, False)
+
+
+def test_a_schedule_is_not_resumed_into_a_silence():
+    stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0)
+    stand.leap(10).say(running=1.0)
+    assert "resume" not in stand.to(200).actions
+    stand.say(setpoint_c=23.0)
+    assert stand.run(1).actions[-1] == "resume"

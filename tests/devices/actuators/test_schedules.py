@@ -338,7 +338,7 @@ def test_a_shutdown_that_cannot_wait_for_the_compressor_resumes_a_schedule_that_
 
 def test_a_resume_that_may_be_a_switch_waits_for_a_fresh_report_of_the_compressor():
     stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0).leap(250)
-    assert (stand.problem, stand.step().questions, stand.actions[2:]) == (None, ("report",), [])
+    assert (stand.problem, stand.step().questions[0], stand.actions[2:]) == (None, "report", [])
     stand.say(running=1.0)
     assert stand.run(1).actions[2:] == ["resume"]
 

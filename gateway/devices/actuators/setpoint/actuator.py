@@ -319,7 +319,8 @@ class SetpointActuator(Actuator):
 
     def _see_during(self, nudge: Nudge, said: Said, at_s: float) -> None:
         shown_c = said["setpoint_c"]
-        if "by_hand" in said and abs(shown_c - nudge.note.original_c) > SAME_C:
+        theirs = "by_hand" in said or self._beside.is_schedules(nudge, at_s, self.life_s)
+        if theirs and abs(shown_c - nudge.note.original_c) > SAME_C:
             self._adopt(nudge, said, at_s)
             return
         pushed = self._beside.pushed_back(nudge, shown_c, at_s, self.life_s)

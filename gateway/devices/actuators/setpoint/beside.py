@@ -126,6 +126,11 @@ class Beside:
             self._traits.learn(holds=True)
         return ours
 
+    def is_schedules(self, nudge: Nudge, at_s: float, life_s: float) -> bool:
+        """Whether what a resumed schedule shows is its own, even if we have written the same."""
+        resumed = self._device.scheduled == 1 and self.resumed_s > nudge.written_s
+        return resumed and at_s > nudge.written_s + life_s / 2
+
     def leave_to_occupant(self, nudge: Nudge) -> None:
         """Their change has made a hold of their own."""
         nudge.revise(preset=None, scheduled=None, resumes=False)

@@ -268,6 +268,9 @@ class Restore:
         waits = switches and not (hurried and nudge.note.scheduled)
         if waits and situation.lockout_s > 0:
             return NOTHING
+        if waits and now_s > self._device.heard_s + 1.5 * self._actuator.echo_s:
+            # The occupant may have made a hold of their own meanwhile.
+            return self._ask(nudge, now_s, ("report", *self.questions(everything=True)), last=True)
         wish = self._wish(nudge, action, value, None, -inf if waits else inf)
         unread = beside.writes and nudge.shown_s < beside.written_s + pause_s / 2
         if unread and now_s < beside.written_s + pause_s + UNASKABLE_S:
