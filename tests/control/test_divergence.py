@@ -46,7 +46,7 @@ def test_a_filter_that_diverges_starts_afresh(watched, part, wild):
     assert_recovers(loop)
 
 
-def test_filters_and_a_prior_that_were_saved_broken_are_not_restored(watched, caplog):
+def test_filters_and_a_prior_that_were_saved_broken_are_not_restored(watched):
     old, loop = watched.controller, deepcopy(watched)
     loop.controller = fleet().controller
     saved = memory.copy_units(old, memory.learned, slice(None))
@@ -54,5 +54,4 @@ def test_filters_and_a_prior_that_were_saved_broken_are_not_restored(watched, ca
     memory.restore_shared(loop.controller, {**memory.copy_shared(old), "unrest": np.array(np.nan)})
     memory.restore_units(loop.controller, np.arange(20), saved)
     assert np.flatnonzero(~loop.controller.estimator.rooms.thermal.started).tolist() == [3]
-    assert "'unit-4' diverged" in caplog.text
     assert_recovers(loop)

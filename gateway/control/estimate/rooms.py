@@ -4,8 +4,6 @@ A batch costs nearly the same for ten units as for a thousand, and rooms are slo
 readings wait a few seconds for company. A surprising one is taken in at once.
 """
 
-import logging
-
 import numpy as np
 
 from gateway.control.estimate.health import Machines, Sensors
@@ -30,8 +28,6 @@ REST_S = 25.0  # in a larger fleet a filter moves no oftener, with the latest re
 HUGE_UNITS, HUGE_REST_S = 20_000, 55.0
 RECALLED_S, RECALLED_C = 900.0, 0.05  # how long ago an edge may be, and how well it is then placed
 TURNED_S = 480.0  # by now the slowest room has answered its last switch
-
-log = logging.getLogger(__name__)
 
 
 class Rooms:
@@ -119,8 +115,6 @@ class Rooms:
         if not lost.any():
             return
         unit = np.arange(len(self._units))[among][lost]
-        first = self._units.ids[unit[0]]
-        log.warning("the estimate of %r diverged, and starts afresh (units: %d)", first, len(unit))
         self.thermal.discard(unit)
         for column in (*self.outlook, self.spare_c, self.spare_c_per_s, self.sensors.ghost_rates):
             column[unit] = 0
