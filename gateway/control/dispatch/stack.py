@@ -29,15 +29,14 @@ def priority(snapshot: Snapshot, spread_wear: bool) -> Floats:
 
 
 def imminent(own_switch: Floats, allowed: Bools, running: Bools) -> Bools:
-    """Units whose thermostats are about to switch, if the other stack can make up for them.
+    """Units whose thermostats are about to switch, if both stacks are deep enough to spare them.
 
     Commanding such a switch costs almost no wear, and makes its moment known, so that a switch
     the other way can be sent along with it.
     """
     on = np.count_nonzero(allowed & running)
-    off, deep = np.count_nonzero(allowed) - on, DEEP_SHARE * len(allowed)
-    answered = (running & bool(off > deep)) | (~running & bool(on > deep))
-    return allowed & (own_switch > IMMINENT) & answered
+    deep = min(on, np.count_nonzero(allowed) - on) > DEEP_SHARE * len(allowed)
+    return allowed & (own_switch > IMMINENT) & bool(deep)
 
 
 def choose(change_kw: float, candidates: Bools, rank: Floats, gain_kw: Floats) -> Ints:
