@@ -328,3 +328,25 @@ def test_a_late_rounding_that_comes_a_second_time_teaches_the_grid():
     nudge(stand)
     stand.leap(20).say(setpoint_c=22.0)
     assert (traits(stand).step, traits(stand).min_c, stand.problem) == ("1 °C", None, None)
+
+
+@pytest.mark.parametrize("shown", [[25.0, 22.0], [25.0, 23.05], [25.0, 26.0, 24.0]])
+def test_a_value_that_a_nudge_cut_short_could_not_leave_is_the_occupants(shown):
+    stand = nudged().leap(2)
+    for shown_c in shown:
+        stand.say(setpoint_c=shown_c)
+    assert (stand.actuator.setpoint_c, stand.problem) == (shown[-1], None)
+
+
+@pytest.mark.parametrize("shown", [[22.6], [25.0, 22.8]])
+def test_a_value_that_is_taken_for_our_nudge_is_noted_for_a_restart(shown):
+    stand = nudged().leap(2)
+    for shown_c in shown:
+        stand.say(setpoint_c=shown_c)
+    assert stand.run(1).disk["setpoint"].ours_c == [22.5, shown[-1]]
+
+
+def test_a_value_nearer_to_the_original_than_to_a_small_nudge_is_not_ours():
+    small = nudged().actuator.nudge
+    small.revise(ours_c=[22.8])
+    assert [small.is_ours(shown_c, 0.12) for shown_c in (22.89, 22.91)] == [True, False]

@@ -390,3 +390,32 @@ def test_a_hold_that_shows_our_value_is_ours_even_just_after_a_scheduled_change(
     stand.say(setpoint_c=25.0)
     stand.leap(2).say(setpoint_c=22.5, scheduled=0.0)
     assert (stand.by_hand, stand.notes["setpoint"].scheduled) == ([], True)
+
+
+@pytest.mark.parametrize(("at_s", "kept_c"), [(22, 23), (23, 22.5)])
+def test_our_value_under_a_resumed_schedule_is_the_schedules_after_half_a_life(at_s, kept_c):
+    stand = proved_and_free(RESUMES, {"scheduled": 1.0}, scheduled=0.0).leap(5)
+    stand.say(scheduled=1.0)
+    stand.leap(at_s).say(setpoint_c=22.5)
+    assert stand.actuator.setpoint_c == kept_c
+
+
+def test_a_nudge_under_the_occupants_hold_casts_no_doubt_on_the_schedule():
+    stand = answer(proved(RESUMES, {"scheduled": 0.0}), 60, setpoint_c=23.0)
+    stand.say(setpoint_c=25.0, scheduled=1.0)
+    assert (stand.actuator.setpoint_c, stand.by_hand) == (25, [])
+
+
+def test_a_resume_is_not_sent_on_a_report_of_the_room_alone():
+    stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0).leap(250)
+    assert stand.step().questions == ("report", "settings", "schedule")
+    stand.say(temp_c=22.9)
+    stand.run(10)
+    assert (stand.actions[2:], stand.questions[-1]) == ([], (257, "report"))
+    assert stand.unfinished == "a setting that its nudge changed is not yet back"
+
+
+def test_a_hold_is_not_resumed_on_a_report_that_is_over_ten_seconds_old():
+    stand = proved(RESUMES, {"scheduled": 1.0}, scheduled=0.0).leap(250)
+    stand.say(running=1.0)
+    assert stand.leap(261).step().wish is None
