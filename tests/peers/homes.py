@@ -45,6 +45,7 @@ class Homes:
         self.plant = Plant(specs, LOSSLESS, seed=1, ambient_c=AMBIENT_C)
         self.writes = np.zeros(len(chosen), dtype=int)
         self.touched_s = np.zeros(len(chosen))  # when each was last read or written
+        self.written_s = np.zeros(len(chosen))
         self.unreachable = set()  # units to which everything is lost
         self.on_nudge = None  # is given the unit, before the gateway can hear of its nudge
         self._nudges = []
@@ -93,7 +94,7 @@ class Homes:
 
     def written(self, unit):
         self.writes[unit] += 1
-        self.touched_s[unit] = self.plant.time_s
+        self.touched_s[unit] = self.written_s[unit] = self.plant.time_s
         if self.settings(unit) != self.chosen[unit]:
             self._nudges.append((unit, self.plant.time_s))
             if self.on_nudge:

@@ -106,8 +106,10 @@ def test_a_change_at_the_wall_stays_through_a_dispatch(site):
 
     def turns(unit):
         with homes.now() as now_s:
-            # No gateway can see a change that falls between its read and its write.
-            if now_s < homes.touched_s[unit] + 30 or homes.rooms[unit] in homes.moved():
+            # No gateway can see a change that falls between its read and its write. And while a
+            # nudge is still watched, a hand that chooses its very value passes for it.
+            clear_s = max(homes.touched_s[unit] + 30, homes.written_s[unit] + 150)
+            if now_s < clear_s or homes.rooms[unit] in homes.moved():
                 return False
             # The change prolongs the run or rest, so that it causes no short cycle itself.
             by_c = -1 if homes.plant.firmware.running[unit] else 1
@@ -116,7 +118,7 @@ def test_a_change_at_the_wall_stays_through_a_dispatch(site):
 
     for unit, room in enumerate(homes.rooms):
         if room.endswith("_1"):
-            assert site.run(600, until=partial(turns, unit))
+            assert site.run(1200, until=partial(turns, unit))
     site.run(60, NOTHING_KW)
     site.run(60, EVERYTHING_KW)
     assert settles(site)

@@ -100,8 +100,8 @@ def test_the_original_is_no_old_nudge_however_small_that_was():
     assert relapses.see({"setpoint_c": 23.0}, 20, retained=False) is None
 
 
-@pytest.mark.parametrize(("at_s", "told"), [(82, False), (83, True)])
-def test_a_nudge_that_shows_again_two_lives_after_its_restore_is_told(at_s, told):
+@pytest.mark.parametrize(("at_s", "told"), [(22, False), (23, True)])
+def test_a_nudge_that_shows_again_well_after_its_restore_is_told(at_s, told):
     stand = proved().leap(at_s)
     stand.say(setpoint_c=22.5)
     assert (stand.actuator.setpoint_c, traits(stand).doubt is not None) == (23, told)

@@ -334,9 +334,11 @@ class SetpointActuator(Actuator):
         self.setpoint_c = nudge.note.original_c
 
     def _see_ours(self, nudge: Nudge, shown_c: float, at_s: float) -> None:
-        late = at_s > max(nudge.written_s, self._beside.written_s) + 2 * self.life_s
+        # A nudge that has shown once is not expected again for as long as one that has not.
+        lives = 0.5 if nudge.landed_s < inf and not nudge.unproved else 2
+        late = at_s > max(nudge.written_s, self._beside.written_s) + lives * self.life_s
         if nudge.note.was_back and (nudge.inherited or late):
-            # It was not watched for a while, so this may be a late write or the occupant's choice.
+            # This may be a late copy of our write, or the occupant's choice.
             doubt_owner(shown_c, nudge, self.traits, self._unix)
         nudge.revise(was_back=False)
         nudge.least_restores = 1  # A report of the original that comes next may be the older one.
