@@ -195,3 +195,12 @@ def test_a_schedule_is_not_resumed_into_a_silence():
     assert "resume" not in stand.to(200).actions
     stand.say(setpoint_c=23.0)
     assert stand.run(1).actions[-1] == "resume"
+
+
+def test_a_relay_that_is_pressed_just_after_our_stop_is_not_stopped_again_at_once():
+    stand = stays(away(DIRECT), 200)
+    stand.command(False)
+    show(show(stand.leap(202), away=False).leap(203), away=True)
+    stand.device.switched_s = -inf  # The guard saw neither switch.
+    stand.leap(230).command(False)
+    assert stays(stand, 202 + MIN_ON_S).actions.count("open") == 1

@@ -156,6 +156,8 @@ class RelayActuator(Actuator):
 
     def command(self, on: bool, copies: int, situation: Situation) -> None:
         now_s = situation.now_s
+        if on != self.direct and now_s < self._held_s:
+            return
         if on != self.direct:
             self._pending = Wish(Purpose.COMMAND, self._return, 0, copies, on)
             self._returning = True
@@ -230,8 +232,12 @@ class RelayActuator(Actuator):
 
     def _see_away(self, at_s: float) -> None:
         state, countdown = self.state, self._countdown
-        if self._unheard:
-            self._held_s, self._unheard = at_s + self.least_s, False
+        # The guard sees one reading a cycle, and may miss that the relay was back for a moment.
+        again = (
+            state in (State.AWAY, State.SETTLING) and self._safe_s > self._away_s > self._began_s
+        )
+        if self._unheard or (again and self.direct):
+            self._held_s, self._unheard, self._pending = at_s + self.least_s, False, None
         if state is State.LEAVING and countdown.spans:
             self._enter(State.AWAY, at_s)
         elif state is State.SETTLING and at_s >= self._settled_s:
