@@ -2,7 +2,7 @@
 
 A run or rest is counted only if it is too short even when it is measured from the earliest time
 at which it can have begun to the latest at which it can have ended. A lost report, a gap or a
-restart widens those bounds, so it can hide a short cycle but cannot invent one.
+restart widens those bounds, so it hides a short cycle far oftener than a late report invents one.
 """
 
 from typing import NamedTuple
