@@ -75,10 +75,6 @@ class Emulator:
                 bus.units[unit_id] = unit
 
     @property
-    def needs_broker(self) -> bool:
-        return bool(self._speakers)
-
-    @property
     def connected(self) -> bool:
         return all(connection.up.is_set() for connection in self._switchboard.connections)
 

@@ -12,7 +12,7 @@ from gateway.devices.transports.routing import Links
 from gateway.model.arrays import Bools
 
 SAMPLES = ("temp_c", "running", "power_kw")  # true of one moment, unlike settings
-_SAMPLED = frozenset(SAMPLES)
+SAMPLED = frozenset(SAMPLES)
 AGED = ("temp_c", "running", "relay", "setpoint_c")
 REPLAY_S = 20.0  # a bridge that has restarted sends its cache for about this long
 METER_LAG_S = 10.0  # a power reading may still show the load after its relay has opened
@@ -94,7 +94,7 @@ class Freshness:
                 for after_s in (0, 30):  # A hand may have begun a hold that is not reported.
                     self._links.ask(device.unit, at_s + after_s, "schedule")
             _drop_repeats(device, at_s, said, keep_all)
-        if device.heating or not said.keys() <= _SAMPLED:
+        if device.heating or not said.keys() <= SAMPLED:
             _see_settings(device, at_s, said)
         _infer_running(device, at_s, said)
         for name, heard_s in self._columns:
@@ -173,7 +173,7 @@ def keep_settings(said: Said) -> None:
             del said[name]
 
 
-def _drop_repeats(device: Device, at_s: float, said: Said, keep_settings: bool) -> None:
+def _drop_repeats(device: Device, at_s: float, said: Said, keep_all: bool) -> None:
     """A message that something else has set off says nothing new about an unchanged sample."""
     cache = device.cache
     news = {} if said == cache else {k: v for k, v in said.items() if cache.get(k) != v}
@@ -181,12 +181,12 @@ def _drop_repeats(device: Device, at_s: float, said: Said, keep_settings: bool) 
     if news and not news.keys() <= {"temp_c", "power_kw"}:
         set_off |= any(name in cache for name in news.keys() - {"temp_c", "power_kw"})
     cache.update(news)
-    if not keep_settings and news.keys() <= _SAMPLED and not device.heating:
+    if not keep_all and news.keys() <= SAMPLED and not device.heating:
         samples = news if set_off else {name: said[name] for name in SAMPLES if name in said}
         said.clear()
         said.update(samples)
     elif set_off:
-        for name in (said.keys() & _SAMPLED) - news.keys():
+        for name in (said.keys() & SAMPLED) - news.keys():
             del said[name]
 
 

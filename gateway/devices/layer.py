@@ -13,7 +13,7 @@ from gateway.control.safety.guard import Commands
 from gateway.devices import situations
 from gateway.devices.driver import Driver
 from gateway.devices.feedback import Feedback
-from gateway.devices.freshness import Freshness, keep_settings
+from gateway.devices.freshness import SAMPLED, Freshness, keep_settings
 from gateway.devices.inventory import Inventory
 from gateway.devices.meter import meter_profile
 from gateway.devices.profiles.catalog import Catalog
@@ -29,7 +29,6 @@ from gateway.net.rejects import Rejects
 
 MOST_PROBLEMS = 20
 _FOR_ESTIMATOR = frozenset(FIELDS)
-_SAMPLES = frozenset(("temp_c", "running", "power_kw"))
 
 log = logging.getLogger(__name__)
 
@@ -206,7 +205,7 @@ class Devices:
             if abs(device.mode - mode) > 0:
                 actuator.changed_by_hand = "mode"
             # Most messages are only samples, which an idle actuator has no use for.
-            if busy or first or not said.keys() <= _SAMPLES:
+            if busy or first or not said.keys() <= SAMPLED:
                 self.driver.hear(unit, at_s, said, retained)
                 for name in said.keys() - _FOR_ESTIMATOR:
                     del said[name]
